@@ -1,0 +1,3 @@
+from mcstudy.cli.main import main
+
+main()

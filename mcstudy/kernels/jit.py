@@ -1,0 +1,129 @@
+"""The one place that wraps numba: options, the disk cache and the kernel clock."""
+
+import functools
+import hashlib
+import os
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_OPTIONS = {"error_model": "numpy", "nogil": True}
+_compiling = threading.RLock()
+
+
+class JitDisabled(RuntimeError):
+    """The kernels were called with numba's compiler switched off."""
+
+
+class Clock:
+    """Seconds that this process has spent inside kernels."""
+
+    seconds = 0.0
+
+
+def inner(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(
+        function
+    )
+
+
+def kernel(signature: str, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function that Python calls, at its first call and for one signature.
+
+    With one signature a function has one cache file, so jobs that start together can only
+    replace it with an equal one.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        compiled = None
+
+        @functools.wraps(function)
+        def call(*args: Any) -> Any:
+            nonlocal compiled
+            if compiled is None:
+                compiled = _compile(function, signature, options)
+            began = time.perf_counter()
+            result = compiled(*args)
+            Clock.seconds += time.perf_counter() - began
+            return result
+
+        return call
+
+    return decorate
+
+
+def _compile(function: Callable[..., Any], signature: str, options: dict[str, Any]) -> Any:
+    config: Any = numba.config
+    if config.DISABLE_JIT:
+        raise JitDisabled(
+            "mcstudy cannot run with NUMBA_DISABLE_JIT=1: its kernels use a SIMD type that exists "
+            "only in compiled code. Unset the variable; --workers 1 is enough for a debugger."
+        )
+    build = functools.partial(numba.njit, signature, no_cfunc_wrapper=True, **_OPTIONS, **options)
+    with _compiling:
+        folder, before = cache_folder(), config.CACHE_DIR
+        if folder is None:
+            return build()(function)
+        config.CACHE_DIR = str(folder)
+        try:
+            return build(cache=True)(function)
+        except Exception:  # a full disk or a damaged cache file must not stop the study
+            return build()(function)
+        finally:
+            config.CACHE_DIR = before
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """A writable folder named after the kernels' source, numba's version and the CPU.
+
+    numba alone would miss an edit to a function that a kernel calls from another file.
+    """
+    config: Any = numba.config
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    host = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
+    digest.update(repr((numba.__version__, host, config.CPU_NAME, config.CPU_FEATURES)).encode())
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    shared_tmp = Path(tempfile.gettempdir(), f"mcstudy-{user}")
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    for root in [*([Path(chosen)] if chosen else []), Path(home, "mcstudy"), shared_tmp]:
+        folder = root / f"kernels-{digest.hexdigest()[:16]}"
+        try:
+            root.mkdir(parents=True, exist_ok=True, mode=0o700)
+            if root == shared_tmp and root.lstat().st_uid != user:
+                continue  # cache files are code: never load another user's
+            folder.mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+@kernel("i8(f8[::1])")
+def _misalignment(raw: Array) -> int:
+    return (-raw.ctypes.data % 64) // 8
+
+
+def aligned(*shape: int) -> Array:
+    """An uninitialised array that starts on a cache line."""
+    size = 1
+    for length in shape:
+        size *= length
+    raw = np.empty(size + 8)
+    skip = _misalignment(raw)
+    return raw[skip : skip + size].reshape(shape)

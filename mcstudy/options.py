@@ -1,0 +1,130 @@
+"""Frozen, keyword-only, self-checking dataclasses: the form of every built-in part."""
+
+import dataclasses
+import functools
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any, ClassVar, dataclass_transform
+
+from mcstudy.errors import InputError, UnknownOption, suggest
+
+
+@dataclass_transform(
+    frozen_default=True, kw_only_default=True, field_specifiers=(dataclasses.field,)
+)
+class Options:
+    """Subclasses become frozen dataclasses whose repr shows the options that were changed.
+
+    `revision` enters the fingerprint of stored results. Raise it when a class's numbers change.
+    `refused` explains options that a user may expect and that make no sense for the class.
+    """
+
+    revision: ClassVar[int] = 1
+    refused: ClassVar[dict[str, str]] = {}
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)(cls)
+
+    def __new__(cls, *args: Any, **given: Any) -> Any:
+        known = [field.name for field in _fields(cls)]
+        for name in given:
+            if name not in known:
+                reason = cls.refused.get(name) or suggest(name, known)
+                raise UnknownOption(f"{cls.__name__} has no option {name!r}. {reason}")
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        """Check and normalise the options."""
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={_plain(value)!r}" for name, value in changed(self).items())
+        return f"{type(self).__name__}({shown})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Options) and type(other) is type(self) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @functools.cached_property
+    def _key(self) -> str:
+        return repr(self)
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _refuse(self, name: str, why: str) -> InputError:
+        return InputError(f"{type(self).__name__}: {name}={_plain(getattr(self, name))!r} {why}")
+
+    def _choice(self, name: str, allowed: Collection[object], hint: str = "") -> None:
+        value = _plain(getattr(self, name))
+        if not any(type(value) is type(one) and value == one for one in allowed):
+            raise self._refuse(name, f"is not known. {suggest(value, allowed)} {hint}".strip())
+        self._set(name, value)
+
+    def _flag(self, *names: str) -> None:
+        for name in names:
+            self._choice(name, (True, False))
+
+    def _whole(self, name: str, least: int) -> None:
+        self._set(name, whole(getattr(self, name), f"{type(self).__name__}: {name}", least))
+
+    def _real(self, name: str, above: float = -math.inf, below: float = math.inf) -> None:
+        value = getattr(self, name)
+        if not is_number(value) or not above < value < below:
+            raise self._refuse(name, f"must be a number between {above:g} and {below:g}.")
+        self._set(name, float(value))
+
+    def _array(self, name: str) -> Any:
+        """The option as a read-only array of finite numbers."""
+        import numpy as np  # not at the top: the quick commands do without it
+
+        try:
+            array = np.array(getattr(self, name), dtype=float)
+        except (TypeError, ValueError):
+            raise self._refuse(name, "must hold numbers, in rows of equal length.") from None
+        if not np.isfinite(array).all():
+            raise self._refuse(name, "must hold finite numbers.")
+        array.flags.writeable = False
+        return array
+
+    def _unused(self, names: Collection[str], why: str) -> None:
+        """Refuse any of `names` that was changed from its default, since it would be ignored."""
+        for name in changed(self):
+            if name in names:
+                raise self._refuse(name, f"has no meaning {why}. Leave it out.")
+
+
+def changed(options: Options) -> dict[str, Any]:
+    """The options that differ from their defaults."""
+    return {
+        field.name: getattr(options, field.name)
+        for field in _fields(type(options))
+        if not _is_default(getattr(options, field.name), field.default)
+    }
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def whole(value: Any, name: str, least: int) -> int:
+    """`value` as an int, or an error that names it."""
+    if not is_number(value) or not math.isfinite(value) or value != int(value) or value < least:
+        raise InputError(f"{name}={value!r} must be a whole number, {least} or more.")
+    return int(value)
+
+
+def _fields(cls: Any) -> tuple[dataclasses.Field[Any], ...]:
+    return dataclasses.fields(cls)
+
+
+def _is_default(value: object, default: object) -> bool:
+    return type(value) is type(default) and value == default
+
+
+def _plain(value: Any) -> object:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return [_plain(one) for one in value] if isinstance(value, tuple) else value
