@@ -1,0 +1,1 @@
+"""Estimators of dynamics, for one sample or many draws at once. No intervals."""

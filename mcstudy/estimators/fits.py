@@ -1,0 +1,70 @@
+"""Estimates from many samples, and the delta method for any target."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from mcstudy.kernels.jit import Array
+from mcstudy.targets.base import AnyTarget, evaluate
+from mcstudy.targets.dynamics import Dynamics, Horizons
+
+_STEP = 2e-5  # in standard errors: balances truncation against rounding at about 1e-9
+
+
+@dataclass(frozen=True)
+class Fits:
+    """Parameters (P, B) and their meaning. `root` (P, R, B) times its transpose is their variance.
+
+    `notes` holds one number per draw for the diagnostics. A draw that failed has NaN parameters.
+    """
+
+    params: Array
+    form: Callable[[Array], Dynamics]
+    root: Array | None = None
+    notes: dict[str, Array] = field(default_factory=dict)
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return self.form(self.params)
+
+    def first(self, count: int) -> "Fits":
+        root = None if self.root is None else self.root[..., :count]
+        notes = {name: note[:count] for name, note in self.notes.items()}
+        return Fits(self.params[:, :count], self.form, root, notes)
+
+    def values(self, target: AnyTarget, horizons: Horizons) -> Array:
+        return evaluate(target, self.dynamics, horizons)
+
+    def loadings(self, target: AnyTarget, horizons: Horizons) -> Array:
+        """The target's derivatives along the columns of `root`, as (H, K, K, R, B)."""
+        return np.concatenate(list(self._loadings(target, horizons)), axis=-1)
+
+    def standard_errors(self, target: AnyTarget, horizons: Horizons) -> Array:
+        parts = [np.einsum("...rb,...rb->...b", d, d) for d in self._loadings(target, horizons)]
+        return np.sqrt(np.concatenate(parts, axis=-1))
+
+    def _loadings(self, target: AnyTarget, horizons: Horizons) -> Iterator[Array]:
+        # Central differences, with the displaced parameters taken as draws: exact enough, as
+        # fast as the kernels, and no target needs a Jacobian of its own.
+        assert self.root is not None
+        size, directions, draws = self.root.shape
+        cells = (horizons[-1] + 1) * len(self.dynamics.cov) ** 2
+        batch = max(1, 200_000 // ((size + cells) * directions))
+        for start in range(0, draws, batch):
+            centre = self.params[:, None, start : start + batch]
+            step = _STEP * self.root[..., start : start + batch]
+            moved = np.stack([centre + step, centre - step], axis=1).reshape(size, -1)
+            values = evaluate(target, self.form(moved), horizons)
+            values = values.reshape(*values.shape[:3], 2, directions, -1)
+            with np.errstate(invalid="ignore"):
+                change = values[:, :, :, 0] - values[:, :, :, 1]
+            yield change / (2 * _STEP)
+
+
+def joined(parts: Sequence[Fits]) -> Fits:
+    """The draws of `parts`, side by side and without their roots."""
+    notes = {name: np.concatenate([p.notes[name] for p in parts]) for name in parts[0].notes}
+    params = np.concatenate([part.params for part in parts], axis=1)
+    return replace(parts[0], params=params, root=None, notes=notes)

@@ -1,0 +1,153 @@
+"""The VECM dy_t = alpha beta' y_(t-1) + sum_j Gamma_j dy_(t-j) + ..., by Johansen's method."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mcstudy.errors import EstimationError
+from mcstudy.estimators import regression
+from mcstudy.estimators.batches import Batch, Series
+from mcstudy.estimators.fits import Fits
+from mcstudy.estimators.unit_root import critical_values
+from mcstudy.estimators.var import SINGULAR, VARForm
+from mcstudy.kernels.algebra import (
+    cholesky,
+    inner_products,
+    matmul,
+    solve_lower,
+    solve_upper,
+)
+from mcstudy.kernels.jit import Array
+from mcstudy.options import Options
+from mcstudy.targets.dynamics import Dynamics
+
+# How many of (intercept, trend) are free, and whether the next is confined to the relations.
+CASES = {
+    "none": (0, False),
+    "restricted-constant": (0, True),
+    "constant": (1, False),
+    "restricted-trend": (1, True),
+    "trend": (2, False),
+}
+
+
+class Johansen(Options):
+    """A VECM of the given `rank`, or with `rank="trace"` the first that the trace test accepts at 5%.
+
+    The method's `lags` is the order in levels. `deterministic` is "none", "restricted-constant",
+    "constant", "restricted-trend" or "trend". Bootstrap draws keep the sample's rank and
+    estimate the cointegrating vectors afresh (KL 12.6.2).
+    """
+
+    rank: Any
+    deterministic: str = "constant"
+
+    def __post_init__(self) -> None:
+        self._choice("deterministic", CASES)
+        if isinstance(self.rank, str):
+            self._choice("rank", ["trace"])
+        else:
+            self._whole("rank", 0)
+
+
+@dataclass(frozen=True)
+class Canonical:
+    """Canonical correlations of dy_t with y_(t-1), given the short-run regressors."""
+
+    z: Array  # [short-run regressors, levels and restricted term, dy]
+    short: int
+    values: Array  # (K, B), largest first
+    vectors: Array  # (K or K + 1, K, B)
+
+    def trace(self) -> Array:
+        """The trace statistics (K, B) for rank 0, 1, ..."""
+        return np.asarray(-self.z.shape[1] * np.log1p(-self.values[::-1]).cumsum(axis=0)[::-1])
+
+
+def canonical(series: Array, lags: int, deterministic: str) -> Canonical:
+    terms, restricted = CASES[deterministic]
+    k, changes = series.shape[1], np.diff(series, axis=0)
+    levels = regression.detrended(series, min(terms + restricted, 1))[lags - 1 : -1]
+    extra = regression.stack(terms + restricted, levels[:, :0])[terms:].swapaxes(0, 1)
+    past = regression.lagged(changes, lags - 1)
+    z = regression.stack(terms, *past, levels, extra, changes[lags - 1 :])
+    short = terms + k * (lags - 1)
+    lower = regression.factored(z)[short:, short:]
+    whitened = solve_lower(cholesky(inner_products(lower[-k:], lower[-k:])), lower[-k:, :-k])
+    square = inner_products(whitened.swapaxes(0, 1), whitened.swapaxes(0, 1))
+    values, vectors = np.linalg.eigh(np.nan_to_num(np.moveaxis(square, -1, 0)))
+    beta = solve_upper(lower[:-k, :-k], np.moveaxis(vectors[..., : -k - 1 : -1], 0, -1))
+    return Canonical(z, short, values.T[: -k - 1 : -1], beta)
+
+
+def rank_for(model: Johansen, y: Array, lags: int) -> int:
+    if model.rank != "trace":
+        return int(model.rank)
+    k, table = y.shape[1], critical_values()["trace"][model.deterministic]
+    statistics = canonical(y[..., None], lags, model.deterministic).trace()[:, 0]
+    return next((r for r in range(k) if statistics[r] <= table[k - r - 1]), k)
+
+
+@dataclass(frozen=True)
+class _Form:
+    """Dynamics from [alpha and Gamma by equation, covariance, beta]."""
+
+    k: int
+    rank: int
+
+    def levels(self, params: Array) -> tuple[Array, Array, Array]:
+        k, r, draws = self.k, self.rank, params.shape[1]
+        free, beta = params[: len(params) - k * r], params[len(params) - k * r :]
+        beta, cov = beta.reshape(k, r, draws), free[-k * k :].reshape(k, k, draws)
+        coefficients = free[: -k * k].reshape(k, -1, draws)
+        gamma = coefficients[:, : coefficients.shape[1] - r]
+        first = -np.eye(k)[..., None] - inner_products(coefficients[:, gamma.shape[1] :], beta)
+        padded = np.concatenate([first, gamma, np.zeros(first.shape)], axis=1)
+        return padded[:, k:] - padded[:, :-k], cov, beta
+
+    def __call__(self, params: Array) -> Dynamics:
+        slopes, cov, beta = self.levels(params)
+        return Dynamics(VARForm(self.k)(regression.flat(slopes, cov)).ma, cov, beta=beta)
+
+
+@dataclass(frozen=True)
+class ErrorCorrection:
+    """Fits a VECM to every draw. Standard errors treat beta as known, as it converges faster."""
+
+    lags: int
+    rank: int
+    deterministic: str
+    cov_divisor: str
+
+    def _regression(self, series: Array) -> tuple[Array, Array]:
+        k, found = series.shape[1], canonical(series, self.lags, self.deterministic)
+        beta, z = found.vectors[:, : self.rank], found.z
+        relations = matmul(beta.swapaxes(0, 1), z[found.short : -k])
+        return np.concatenate([z[: found.short], relations, z[-k:]]), beta[:k]
+
+    def fit(self, batch: Batch, variance: str | None = None) -> Fits:
+        assert isinstance(batch, Series)
+        periods, k, _ = batch.y.shape
+        (z, beta), terms = self._regression(batch.y), CASES[self.deterministic][0]
+        divisor = regression.divisor(self.cov_divisor, periods, z.shape[1], len(z) - k)
+        coefficients, squares = regression.solved(regression.factored(z), k)
+        cov = squares / divisor
+        fits = Fits(regression.flat(coefficients[:, terms:], cov, beta), _Form(k, self.rank))
+        if variance is None:
+            return fits
+        root = regression.parameter_root(z, cov, terms, variance, divisor)
+        return replace(fits, root=np.pad(root, ((0, k * self.rank), (0, 0), (0, 0))))
+
+    def finish(self, fits: Fits) -> Fits:
+        return fits
+
+    def in_levels(self, y: Array) -> tuple[Array, Array, int]:
+        """Slopes (K, K p), residuals and the number of regressors, for one sample."""
+        k, z = y.shape[1], self._regression(y[..., None])[0]
+        coefficients = regression.solved(regression.factored(z), k)[0][..., 0]
+        residuals = z[-k:, :, 0] - coefficients @ z[:-k, :, 0]
+        if not np.isfinite(residuals).all():
+            raise EstimationError(SINGULAR)
+        slopes = _Form(k, self.rank).levels(self.fit(Series(y[..., None])).params)[0]
+        return slopes[..., 0], residuals.T, len(z) - k

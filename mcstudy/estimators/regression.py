@@ -1,0 +1,138 @@
+"""Multivariate least squares across draws, and square roots of its variances.
+
+A regression is an array z (M, n, B): deterministic terms first, then the other regressors,
+then the K dependent variables. Standard errors come as roots, whose columns are directions of
+one standard deviation each (see `Fits`).
+"""
+
+import numpy as np
+import scipy.linalg
+
+from mcstudy.kernels.algebra import cholesky, inner_products, matmul, solve_lower, solve_upper
+from mcstudy.kernels.jit import Array, aligned
+from mcstudy.targets.responses import diagonal
+
+TERMS = {"n": 0, "c": 1, "ct": 2}
+
+
+def divisor(rule: str, periods: int, rows: int, regressors: int) -> float:
+    return float({"df": rows - regressors, "n": rows, "T": periods}[rule])
+
+
+def stack(terms: int, *blocks: Array) -> Array:
+    """A regression from deterministic terms and blocks of shape (n, columns, B)."""
+    rows, _, draws = blocks[-1].shape
+    out = aligned(terms + sum(block.shape[1] for block in blocks), rows, draws)
+    out[: min(terms, 1)] = 1
+    out[1:terms] = (np.arange(rows) - (rows - 1) / 2)[:, None]
+    at = terms
+    for block in blocks:
+        out[at : at + block.shape[1]] = block.swapaxes(0, 1)
+        at += block.shape[1]
+    return out
+
+
+def lagged(series: Array, lags: int, start: int | None = None) -> list[Array]:
+    """[y_(t-1), ..., y_(t-lags)] for t from `start` (default: `lags`) to the end."""
+    start = lags if start is None else start
+    return [series[start - lag : len(series) - lag] for lag in range(1, lags + 1)]
+
+
+def detrended(y: Array, terms: int) -> Array:
+    """`y` less its mean (terms = 1) or its fitted line (terms = 2), along the first axis."""
+    if terms:
+        y = y - y.mean(axis=0)
+    if terms == 2:
+        time = (np.arange(len(y)) - (len(y) - 1) / 2).reshape(-1, *[1] * (y.ndim - 1))
+        y = y - time * ((time * y).sum(axis=0) / (time**2).sum())
+    return y
+
+
+def qr_factor(z: Array) -> Array | None:
+    """The lower triangular L with L L' = z z' for one regression (M, n); None if singular."""
+    if not np.isfinite(z).all():
+        return None
+    upper = np.triu(scipy.linalg.lapack.dgeqrf(z.T)[0][: len(z)])
+    pivots = np.diag(upper)
+    if not (np.abs(pivots) > 1e-13 * np.abs(upper).max(axis=0)).all():
+        return None
+    return np.asarray(upper.T * np.sign(pivots))
+
+
+def factored(z: Array) -> Array:
+    """L (M, M, B) with L L' = z z'. Ill-conditioned draws use QR, and singular ones are NaN."""
+    lower = cholesky(inner_products(z, z), 1e-7)
+    for b in np.flatnonzero(~(diagonal(lower) > 0).all(axis=0)):
+        exact = qr_factor(z[..., b])
+        lower[..., b] = np.nan if exact is None else exact
+    return lower
+
+
+def solved(lower: Array, k: int) -> tuple[Array, Array]:
+    """Coefficients (K, M - K, B) and the residuals' cross-product (K, K, B) from the factor."""
+    coefficients = solve_upper(lower[:-k, :-k], lower[-k:, :-k].swapaxes(0, 1)).swapaxes(0, 1)
+    return coefficients, inner_products(lower[-k:, -k:], lower[-k:, -k:])
+
+
+def flat(*parts: Array) -> Array:
+    """Arrays with draws last, as rows of one parameter array."""
+    return np.concatenate([part.reshape(-1, part.shape[-1]) for part in parts])
+
+
+def inverse(lower: Array) -> Array:
+    size, _, draws = lower.shape
+    return solve_lower(lower, np.repeat(np.eye(size)[..., None], draws, axis=2))
+
+
+def block_diagonal(first: Array, second: Array) -> Array:
+    rows, columns, draws = first.shape
+    out = np.zeros((rows + len(second), columns + second.shape[1], draws))
+    out[:rows, :columns], out[rows:, columns:] = first, second
+    return out
+
+
+def gaussian_cov_root(cov: Array, rows: int) -> Array:
+    """The root (K K, K (K + 1) / 2, B) of the variance of a Gaussian covariance estimate."""
+    factor, (a, b) = cholesky(cov), np.tril_indices(len(cov))
+    outer = factor[:, None, a] * factor[None, :, b]
+    weight = np.where(a == b, np.sqrt(0.5), 1)[:, None] / np.sqrt(rows)
+    return ((outer + outer.swapaxes(0, 1)) * weight).reshape(len(cov) ** 2, len(a), -1)
+
+
+def kronecker_root(cov: Array, lower: Array) -> Array:
+    """The root of cov (x) (L L')^-1, for coefficients (K, m): shape (K, m, K m, B)."""
+    k, m, draws = len(cov), len(lower), cov.shape[-1]
+    root = np.einsum("iab,cjb->ijacb", cholesky(cov), inverse(lower))
+    return root.reshape(k, m, k * m, draws)
+
+
+def influence(z: Array, lower: Array, k: int, first: int) -> tuple[Array, Array]:
+    """Each row's influence (K, m, n, B) on the coefficients from `first` on, and residuals."""
+    white = solve_lower(lower, z)
+    residuals = matmul(lower[-k:, -k:], white[-k:])
+    weights = solve_upper(lower[first:-k, first:-k], white[first:-k])
+    return residuals[:, None] * weights, residuals
+
+
+def cov_influence(residuals: Array) -> Array:
+    """Each row's influence (K K, n, B) on the residual covariance."""
+    k, rows, draws = residuals.shape
+    outer = (residuals[:, None] * residuals).reshape(k * k, rows, draws)
+    return np.asarray(outer - outer.mean(axis=1, keepdims=True)) / rows
+
+
+def compressed(root: Array) -> Array:
+    """An equivalent root with no more columns than rows."""
+    return root if root.shape[1] <= len(root) else cholesky(inner_products(root, root))
+
+
+def parameter_root(z: Array, cov: Array, first: int, variance: str, cov_divisor: float) -> Array:
+    """The root for [coefficients from column `first` on, covariance]: "homoskedastic" or White's."""
+    k, (_, rows, draws), lower = len(cov), z.shape, factored(z)
+    if variance == "robust":
+        scores, residuals = influence(z, lower, k, first)
+        scores = scores.reshape(-1, rows, draws) * np.sqrt(rows / cov_divisor)
+        return compressed(np.concatenate([scores, cov_influence(residuals)]))
+    slopes = kronecker_root(cov, lower[first:-k, first:-k])
+    size = slopes.shape[2]
+    return block_diagonal(slopes.reshape(size, size, draws), gaussian_cov_root(cov, rows))

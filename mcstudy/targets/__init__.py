@@ -1,0 +1,1 @@
+"""What is estimated: maps from moving-average coefficients and a covariance to responses."""

@@ -1,0 +1,78 @@
+"""What a target needs to know about a model, for many draws at once (the last axis)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcstudy.errors import InputError
+from mcstudy.kernels.jit import Array
+
+Horizons = tuple[int, ...]
+
+
+def _no_long_run() -> Array:
+    raise InputError(
+        "long-run identification needs a model with a finite sum of responses, such as a "
+        "stationary finite-order VAR. This method estimates none: choose another method or target."
+    )
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    ma: Callable[[Horizons], Array]  # (len(horizons), K, K, B)
+    cov: Array  # (K, K, B)
+    long_run: Callable[[], Array] = _no_long_run  # (K, K, B)
+    beta: Array | None = None  # (K, r, B), cointegrating vectors
+
+
+def from_path(path: Callable[[int], Array]) -> Callable[[Horizons], Array]:
+    """Serve any horizons from a recursion that gives 0..horizon, running it as seldom as can be."""
+    known: list[Array] = []
+
+    def ma(horizons: Horizons) -> Array:
+        if not known or len(known[0]) <= horizons[-1]:
+            known[:] = [path(horizons[-1])]
+        return pick(known[0], horizons)
+
+    return ma
+
+
+def pick(path: Array, horizons: Horizons) -> Array:
+    """Rows of `path` at sorted horizons, without a copy where they are consecutive."""
+    first, last = horizons[0], horizons[-1]
+    return path[first : last + 1] if last - first + 1 == len(horizons) else path[list(horizons)]
+
+
+def up_to(horizons: Horizons) -> Horizons:
+    return tuple(range(horizons[-1] + 1))
+
+
+def of_process(process: Any) -> Dynamics:
+    """The true dynamics of a DGP, as a single draw."""
+    cov = np.atleast_2d(np.array(process.cov, dtype=float))
+
+    def path(horizon: int) -> Array:
+        ma = np.array(process.ma(horizon), dtype=float)
+        if ma.shape != (horizon + 1, *cov.shape) or not np.isfinite(ma).all():
+            raise InputError(
+                f"the DGP's ma({horizon}) must give finite numbers of shape "
+                f"{(horizon + 1, *cov.shape)}, not shape {ma.shape}."
+            )
+        return ma[..., None]
+
+    def long_run() -> Array:
+        if hasattr(process, "long_run"):
+            return np.array(process.long_run(), dtype=float)[..., None]
+        ma = path(5000)
+        if np.abs(ma[2500:]).sum() > 1e-10 * np.abs(ma).sum():
+            raise InputError(
+                "long-run identification needs responses with a finite sum, and this DGP's have "
+                "not died out after 2,500 periods. If the sum exists, return it from long_run()."
+            )
+        return ma.sum(axis=0)
+
+    beta = getattr(process, "beta", None)
+    vectors = np.array(beta, dtype=float)[..., None] if np.ndim(beta) == 2 else None
+    return Dynamics(from_path(path), cov[..., None], long_run, vectors)

@@ -1,0 +1,158 @@
+"""Impulse responses, variance decompositions and half-lives."""
+
+from dataclasses import field
+from typing import Any
+
+import numpy as np
+
+from mcstudy.errors import InputError
+from mcstudy.kernels.algebra import cholesky, inner_products, matmul
+from mcstudy.kernels.jit import Array
+from mcstudy.options import is_number
+from mcstudy.targets.base import Target
+from mcstudy.targets.dynamics import Dynamics, Horizons, pick, up_to
+
+
+def diagonal(matrices: Array) -> Array:
+    """(..., K, K, B) to (..., K, B)."""
+    return np.einsum("...iib->...ib", matrices)
+
+
+def solve_each(matrices: Array, rhs: Array) -> Array:
+    """matrices^-1 rhs for each draw; NaN where the matrix is singular."""
+    a, b = np.moveaxis(matrices, -1, 0), np.moveaxis(rhs, -1, 0)
+    with np.errstate(invalid="ignore"):
+        good = np.abs(np.linalg.det(a)) > 0
+    out = np.full(b.shape, np.nan)
+    out[good] = np.linalg.solve(a[good], b[good])
+    return np.moveaxis(out, 0, -1)
+
+
+def _impact(identification: str, dynamics: Dynamics) -> Array:
+    cov = dynamics.cov
+    if identification == "cholesky":
+        return cholesky(cov)
+    if identification == "generalized":
+        return cov / np.sqrt(diagonal(cov))
+    total = dynamics.long_run()
+    return solve_each(total, cholesky(inner_products(matmul(total, cov), total)))
+
+
+class IRF(Target):
+    """Impulse responses Phi_h B: element [h, i, j] is variable i's response to shock j.
+
+    identification
+        "reduced-form": B = I. "cholesky": the lower factor of the covariance S. "generalized":
+        column j is S e_j / sqrt(s_jj) (Pesaran & Shin 1998). "long-run": B B' = S and the sum
+        of all responses is lower triangular (Blanchard & Quah 1989).
+    cumulative
+        Sum over horizons: True for every variable, or a list of variable numbers, from 0.
+    unit
+        Scale each shock to move its own variable by 1 on impact.
+    relations
+        Responses of linear combinations, one to a row; the other rows are NaN. Either a list of
+        vectors, or a number r for the model's own cointegrating vectors, normalised to [I_r, *].
+    """
+
+    identification: str = field(default="reduced-form", kw_only=False)
+    cumulative: Any = False
+    unit: bool = False
+    relations: Any = None
+
+    def __post_init__(self) -> None:
+        self._choice("identification", ("reduced-form", "cholesky", "generalized", "long-run"))
+        self._flag("unit")
+        if self.identification == "reduced-form":
+            self._unused(["unit"], "for reduced-form shocks, which have unit size already")
+        if not isinstance(self.cumulative, bool):
+            rows = self._array("cumulative")
+            if rows.ndim != 1 or not rows.size or (rows < 0).any() or (rows % 1).any():
+                raise self._refuse("cumulative", "must be True, False or a list such as [0, 2].")
+            self._set("cumulative", tuple(sorted({int(row) for row in rows})))
+        if is_number(self.relations):
+            self._whole("relations", 1)
+        elif self.relations is not None:
+            self._set("relations", np.atleast_2d(self._array("relations")))
+
+    def _needs(self, horizons: Horizons) -> Horizons | None:
+        return up_to(horizons) if self.cumulative else None
+
+    def _evaluate(self, dynamics: Dynamics, horizons: Horizons) -> Array:
+        out = dynamics.ma(self._needs(horizons) or horizons)
+        if self.cumulative is True:
+            out = pick(out.cumsum(axis=0), horizons)
+        elif self.cumulative:
+            if self.cumulative[-1] >= out.shape[1]:
+                raise self._refuse("cumulative", f"must count from 0 to {out.shape[1] - 1}.")
+            out, rows = out.copy(), list(self.cumulative)
+            out[:, rows] = out[:, rows].cumsum(axis=0)
+            out = pick(out, horizons)
+        if self.identification != "reduced-form":
+            impact = _impact(self.identification, dynamics)
+            out = matmul(out, impact / diagonal(impact) if self.unit else impact)
+        if self.relations is None:
+            return out
+        vectors, combined = self._vectors(dynamics), np.full(out.shape, np.nan)
+        combined[:, : len(vectors)] = np.einsum("rib,hijb->hrjb", vectors, out)
+        return combined
+
+    def _vectors(self, dynamics: Dynamics) -> Array:
+        k, beta = len(dynamics.cov), dynamics.beta
+        if not isinstance(self.relations, int):
+            if self.relations.ndim != 2 or not len(self.relations) <= self.relations.shape[1] == k:
+                raise self._refuse("relations", f"must list at most {k} vectors of length {k}.")
+            return np.asarray(self.relations[..., None])
+        if beta is None or beta.shape[1] != self.relations:
+            raise InputError(
+                f"IRF(relations={self.relations}) needs a VECM process and a Johansen model of "
+                "that rank. For other models list the vectors: relations=[[1, -1]]."
+            )
+        vectors = beta.swapaxes(0, 1)
+        return solve_each(vectors[:, : self.relations], vectors)
+
+
+class FEVD(Target):
+    """The share of variable i's forecast error variance due to shock j, summing lags 0..h.
+
+    `identification` is "cholesky", "long-run" or "generalized", whose shares need not sum to 1
+    (Pesaran & Shin 1998, with 1 / s_jj where they print 1 / s_ii).
+    """
+
+    identification: str = field(default="cholesky", kw_only=False)
+
+    def __post_init__(self) -> None:
+        self._choice("identification", ("cholesky", "generalized", "long-run"))
+
+    def _evaluate(self, dynamics: Dynamics, horizons: Horizons) -> Array:
+        ma = dynamics.ma(up_to(horizons))
+        part = whole = (matmul(ma, _impact(self.identification, dynamics)) ** 2).cumsum(axis=0)
+        if self.identification == "generalized":
+            whole = (matmul(ma, cholesky(dynamics.cov)) ** 2).cumsum(axis=0)
+        return pick(part / whole.sum(axis=2, keepdims=True), horizons)
+
+
+class HalfLife(Target):
+    """When a variable's response to its own innovation first falls to a half, interpolated.
+
+    Impact is period 0. A response still above a half at `max_horizon` has an infinite half-life.
+    The value is repeated at every horizon, and is NaN off the diagonal.
+    """
+
+    max_horizon: int = 400
+
+    def __post_init__(self) -> None:
+        self._whole("max_horizon", 1)
+
+    def _needs(self, horizons: Horizons) -> Horizons | None:
+        return up_to((self.max_horizon,))
+
+    def _evaluate(self, dynamics: Dynamics, horizons: Horizons) -> Array:
+        own = diagonal(dynamics.ma(up_to((self.max_horizon,))))
+        below = own <= 0.5
+        first = below.argmax(axis=0)[None]
+        after, before = (np.take_along_axis(own, at, 0)[0] for at in (first, first - 1))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            life = np.where(below.any(axis=0), first[0] - (0.5 - after) / (before - after), np.inf)
+        out = np.full((len(horizons), *dynamics.cov.shape), np.nan)
+        diagonal(out)[:] = np.where(np.isnan(diagonal(dynamics.cov)), np.nan, life)
+        return out
