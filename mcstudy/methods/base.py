@@ -1,0 +1,94 @@
+"""The method role: what a method is given and what it gives back."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mcstudy.kernels.jit import Array
+from mcstudy.options import Options
+from mcstudy.targets.base import AnyTarget, Request
+from mcstudy.targets.dynamics import Dynamics
+
+_T = TypeVar("_T")
+_KEPT = 24  # results a sample remembers
+
+# Given a target's true value (H, K, K) and the true dynamics: is it in the set? (L, K, K)
+Contains = Callable[[Array, Dynamics], Array]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Query:
+    """What a plug-in is asked for. `target(ma, cov)` gives the responses at horizons 0, 1, ..."""
+
+    target: AnyTarget
+    horizons: Array
+    level: float
+
+
+class Sample:
+    """One data set, and the work that several methods would otherwise repeat on it."""
+
+    def __init__(self, y: Array) -> None:
+        self.y = y
+        self.memo: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, make: Callable[[], _T]) -> _T:
+        """`make()`, remembered. `key` must hold everything that the result depends on."""
+        if key not in self.memo:
+            self.keep(key, make())
+        result: _T = self.memo[key]
+        return result
+
+    def keep(self, key: Hashable, value: Any) -> None:
+        self.memo.pop(key, None)
+        self.memo[key] = value
+        if len(self.memo) > _KEPT:
+            del self.memo[next(iter(self.memo))]
+
+
+@dataclass
+class Outcome:
+    """A method's answer for G targets and L levels. None marks what it does not give at all."""
+
+    estimate: Array | None  # (G, H, K, K)
+    lower: Array | None  # (G, L, H, K, K)
+    upper: Array | None
+    diagnostics: dict[str, float] = field(default_factory=dict)
+    absent: Array | None = None  # (G, L, H, K, K), elements left out on purpose
+    p_value: Array | None = None  # (G, K, K)
+    contains: list[Contains] | None = None  # one for each target, if the set is no rectangle
+
+
+def substream(seed: int, number: int) -> int:
+    """An independent seed for one stage of a method."""
+    return int(np.random.SeedSequence([seed, number]).generate_state(1, np.uint64)[0] >> 1)
+
+
+def seed_from(rng: np.random.Generator) -> int:
+    return int(rng.bit_generator.random_raw()) >> 1
+
+
+class Method(Options):
+    """A built-in method. Like a plug-in, it can be called as `method(y, query, rng)`."""
+
+    def __call__(self, y: Array, query: Query, rng: np.random.Generator) -> tuple[Any, Any, Any]:
+        """lower, upper and estimate, each (len(query.horizons), K, K)."""
+        horizons, back = np.unique(np.asarray(query.horizons), return_inverse=True)
+        request = Request((query.target,), tuple(horizons.tolist()), (query.level,))
+        data = np.array(y, dtype=float).reshape(len(y), -1)
+        self._check(*data.shape, request)
+        out = self._compute(Sample(data), request, seed_from(rng))
+        lower, upper = (None if x is None else x[0, 0, back] for x in (out.lower, out.upper))
+        return lower, upper, None if out.estimate is None else out.estimate[0, back]
+
+    def _check(self, periods: int, k: int, request: Request) -> None:
+        """Raise InputError if no sample of this shape could answer the request."""
+
+    def _compute(self, sample: Sample, request: Request, seed: int) -> Outcome:
+        raise NotImplementedError
+
+    def _memory(self, periods: int, k: int, request: Request) -> float:
+        """Bytes that one replication needs, roughly."""
+        return 0.0

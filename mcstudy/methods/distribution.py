@@ -1,0 +1,215 @@
+"""A target's estimate with its joint uncertainty, and Jorda's (2007) tools for whole paths."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mcstudy.errors import InputError
+from mcstudy.estimators.lags import Hybrid
+from mcstudy.kernels.jit import Array
+from mcstudy.kernels.order import quantiles
+from mcstudy.methods import bands
+from mcstudy.methods.banded import Banded
+from mcstudy.methods.base import Method, Outcome, Sample
+from mcstudy.methods.rules import Spread
+from mcstudy.targets.base import Request
+
+Pair = tuple[int, int]  # (response, shock), counted from 0
+
+
+class WaldTest(NamedTuple):
+    statistic: float
+    df: int
+    p_value: float
+
+
+def _wald(errors: Array, root: Array) -> WaldTest:
+    """Elements without variance are dropped, each with its degree of freedom."""
+    size = np.sqrt((root**2).sum(axis=1))
+    keep = size > 1e-12 * size.max()
+    if not keep.any():
+        return WaldTest(np.nan, 0, np.nan)
+    statistic, df = float(bands.distance(bands.path_factor(root[keep]), errors[keep])), keep.sum()
+    return WaldTest(statistic, int(df), float(special.chdtrc(df, statistic)))
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """What `mc.distribution` returns. Arrays are (horizon, response, shock) unless stated."""
+
+    horizons: tuple[int, ...]
+    _spread: Spread = field(repr=False)
+    _method: Banded = field(repr=False)
+
+    @property
+    def estimate(self) -> Array:
+        return self._spread.estimate
+
+    @property
+    def se(self) -> Array:
+        """Standard errors: asymptotic if the method has them, otherwise from the draws."""
+        return self._spread.se
+
+    @property
+    def draws(self) -> Array:
+        """The bootstrap or posterior draws, as (draw, horizon, response, shock)."""
+        if self._spread.draws is None:
+            raise InputError("these responses have no draws. Use Bootstrap or Posterior.")
+        return np.moveaxis(self._spread.draws, -1, 0)
+
+    def quantile(self, probability: Any) -> Array:
+        """The draws' quantile, for one probability or one for each element; faster than numpy's."""
+        wanted = np.asarray(probability, dtype=float)
+        if not ((wanted >= 0) & (wanted <= 1)).all():
+            raise InputError(f"probability={probability!r} must lie between 0 and 1.")
+        return quantiles(np.moveaxis(self.draws, 0, -1), wanted[..., None])[..., 0]
+
+    def cov(self, path: Pair) -> Array:
+        """The covariance across horizons of one (response, shock) path."""
+        root = self._root(path)
+        return np.asarray(root @ root.T)
+
+    def conditional_band(self, level: float = 0.9) -> tuple[Array, Array]:
+        """estimate -+ z times the standard error given all earlier horizons (section 2.1)."""
+        half = np.zeros(self.estimate.shape)
+        for family in bands.families(self._spread, "horizons"):
+            half[family] = np.diag(bands.path_factor(self._spread.root(family)))
+        half *= special.ndtri((1 + _level(level)) / 2)
+        return self.estimate - half, self.estimate + half
+
+    def fan(self, levels: Any = (0.5, 0.68, 0.9, 0.95)) -> tuple[Array, Array]:
+        """Scheffe bounds for a fan chart (section 2.2), each (level, horizon, response, shock)."""
+        plain = replace(self._spread, ranking=None, nested=None)
+        band = bands.limits(plain, "normal", "scheffe", "horizons", tuple(map(_level, levels)), 0)
+        return band.lower, band.upper
+
+    def members(self, level: float = 0.68) -> Array:
+        """Which draws are in the method's Wald or credible set, as (draw, response, shock)."""
+        found = self._method._band(self._spread, (_level(level),), 0).members
+        if found is None:
+            raise InputError(
+                'only draws with band="wald", "wald-parameters" or "credible-set" form a set.'
+            )
+        return np.moveaxis(found[0], -1, 0)
+
+    def test(self, path: Pair, *, equals: Any = 0.0, cumulative: bool = False) -> WaldTest:
+        """The Wald test that a path equals given values (equations 2 and 6).
+
+        With `cumulative`, the test is on the sum over the horizons.
+        """
+        return self._tested(self._path(path) - self._values(equals), self._root(path), cumulative)
+
+    def test_equal(self, path: Pair, other: Pair, *, cumulative: bool = False) -> WaldTest:
+        """The Wald test that two paths, or their sums, are equal."""
+        errors, root = self._path(path) - self._path(other), self._root(path) - self._root(other)
+        return self._tested(errors, root, cumulative)
+
+    def anchor(self, path: Pair, values: Any) -> "Distribution":
+        """All responses, given that `path` takes `values` (section 3).
+
+        `test(path, equals=values)` says whether the data allow the anchor.
+        """
+        root, errors = self._root(path), self._values(values) - self._path(path)
+        free = self._spread.varies[:, path[0], path[1]]
+        if np.abs(errors[~free]).max(initial=0) > 1e-12:
+            raise InputError("the anchor moves a response that is fixed by construction. Keep it.")
+        factor = bands.path_factor(root[free])
+        basis, everything = np.linalg.solve(factor, root[free]), self._roots()
+        shared = everything @ basis.T
+        estimate = self.estimate + shared @ np.linalg.solve(factor, errors[free])
+        loadings = everything - shared @ basis
+        estimate[:, path[0], path[1]], loadings[:, path[0], path[1]] = self._values(values), 0
+        return Distribution(self.horizons, Spread(estimate, loadings=loadings), self._method)
+
+    @staticmethod
+    def _tested(errors: Array, root: Array, cumulative: bool) -> WaldTest:
+        if cumulative:
+            return _wald(errors.sum(keepdims=True), root.sum(axis=0, keepdims=True))
+        return _wald(errors, root)
+
+    def _values(self, values: Any) -> Array:
+        if np.shape(values) not in ((), (len(self.horizons),)):
+            raise InputError(f"give one value, or one for each of {len(self.horizons)} horizons.")
+        return np.broadcast_to(np.asarray(values, dtype=float), len(self.horizons))
+
+    def _path(self, path: Pair) -> Array:
+        check_pair(path, self.estimate.shape[1])
+        return self.estimate[:, path[0], path[1]]
+
+    def _roots(self) -> Array:
+        root = self._spread.root(np.ones(self.estimate.shape, bool))
+        return np.where(self._spread.varies[..., None], root.reshape(*self.estimate.shape, -1), 0)
+
+    def _root(self, path: Pair) -> Array:
+        check_pair(path, self.estimate.shape[1])
+        return self._roots()[:, path[0], path[1]]
+
+
+def check_pair(path: Any, k: int) -> None:
+    if np.shape(path) != (2,) or not all(
+        isinstance(i, int | np.integer) and 0 <= i < k for i in path
+    ):
+        raise InputError(f"a path is (response, shock), each from 0 to {k - 1}, not {path!r}.")
+
+
+def _level(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError(f"level={level!r} must lie between 0 and 1, as 0.9 does.")
+    return float(level)
+
+
+def check_source(method: Any) -> None:
+    if not isinstance(method, Banded) or isinstance(method.lags, Hybrid):
+        raise InputError(
+            f"{method!r} gives no joint distribution. Use Bootstrap, Delta, LocalProjection or "
+            "Posterior, with one lag order for all horizons."
+        )
+
+
+def distributions(
+    method: Banded, sample: Sample, request: Request, seed: int
+) -> list[Distribution]:
+    spreads = method._spreads(sample, request, seed, True)[0]
+    if getattr(method, "resample", None) is not None and spreads[0].draws is not None:
+        spreads = [replace(spread, loadings=None) for spread in spreads]
+    return [Distribution(request.horizons, spread, method) for spread in spreads]
+
+
+class PathTest(Method):
+    """Records the p-value of Jorda's Wald test on each path, from `method`'s joint covariance.
+
+    The null is that the path is zero, or with `equal_to=(response, shock)` that it equals that
+    one; with `cumulative`, that its sum is. A study reports the rejection rate at 1 - level.
+    """
+
+    method: Any = field(kw_only=False)
+    equal_to: Any = None
+    cumulative: bool = False
+
+    def __post_init__(self) -> None:
+        check_source(self.method)
+        self.method._unused(["band", "joint_over"], "in a test")
+        self._flag("cumulative")
+        if isinstance(self.equal_to, list):
+            self._set("equal_to", tuple(self.equal_to))
+
+    def _check(self, periods: int, k: int, request: Request) -> None:
+        self.method._check(periods, k, request)
+        if self.equal_to is not None:
+            check_pair(self.equal_to, k)
+
+    def _memory(self, periods: int, k: int, request: Request) -> float:
+        return float(self.method._memory(periods, k, request))
+
+    def _compute(self, sample: Sample, request: Request, seed: int) -> Outcome:
+        found, k = distributions(self.method, sample, request, seed), sample.y.shape[1]
+        p_value = np.empty((len(found), k, k))
+        for g, i, j in np.ndindex(p_value.shape):
+            if self.equal_to is None:
+                test = found[g].test((i, j), cumulative=self.cumulative)
+            else:
+                test = found[g].test_equal((i, j), self.equal_to, cumulative=self.cumulative)
+            p_value[g, i, j] = test.p_value
+        return Outcome(np.array([one.estimate for one in found]), None, None, p_value=p_value)

@@ -1,0 +1,161 @@
+"""The bootstrap loop: simulate from a fitted model, a cache-sized batch at a time, and refit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from mcstudy.errors import EstimationError
+from mcstudy.estimators import regression
+from mcstudy.estimators.batches import Batch, FixedDesign, Rows, Series
+from mcstudy.estimators.bias import BootstrapBias
+from mcstudy.estimators.fits import Fits, joined
+from mcstudy.estimators.var import LeastSquares, split
+from mcstudy.kernels import randomness, var
+from mcstudy.kernels.jit import Array, aligned
+from mcstudy.methods.base import Sample, substream
+from mcstudy.methods.fitted import Estimator, Fitted, Spec, fitted, rechosen
+from mcstudy.methods.resampling import RowScheme, Scheme, scheme_for
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that decides the bootstrap samples, but for their number and the seed."""
+
+    spec: Spec
+    resample: Any = "iid"
+    regressors: str = "recursive"
+    initial: str = "block"
+    rescale: bool = True
+    bias: Any = None
+
+
+def batch_ranges(count: int, row: int) -> Iterator[range]:
+    """Batches of about half a megabyte. An odd multiple of 32 spreads rows over cache sets."""
+    size = 32 * (min(65_000 // (32 * row), 15) | 1)
+    for start in range(0, count, size):
+        yield range(start, start + min(size, -(-(count - start) // 8) * 8))
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """The bootstrap world: the model that generates the draws, and its estimator."""
+
+    model: Fitted
+    recipe: Recipe
+    slopes: Array
+    estimator: Estimator
+    fits: Fits  # of the sample, after any bias correction
+    notes: dict[str, float]
+    seed: int
+
+    def batches(self, count: int) -> Iterator[Batch]:
+        """At least `count` samples. A batch is overwritten by the next."""
+        model, scheme = self.model, scheme_for(self.recipe.resample)
+        ranges = batch_ranges(count, model.y.size)
+        if isinstance(scheme, RowScheme):
+            rows = len(model.residuals)
+            return (Rows(model.y, scheme._rows(rows, self.seed, draws)) for draws in ranges)
+        n = len(model.residuals)
+        scale = np.sqrt(n / (n - model.regressors)) if self.recipe.rescale else 1.0
+        residuals = np.ascontiguousarray((model.residuals - model.residuals.mean(axis=0)).T * scale)
+        make = self._recursive if self.recipe.regressors == "recursive" else self._fixed
+        return make(scheme, residuals, ranges)
+
+    def _recursive(
+        self, scheme: Scheme, residuals: Array, ranges: Iterator[range]
+    ) -> Iterator[Batch]:
+        model, lags, start_seed = self.model, self.model.lags, substream(self.seed, 1)
+        y, series = model.y, np.empty((0, 0, 0))
+        line = y - regression.detrended(y, 2) if model.trending else np.zeros(y.shape)
+        columns, offset = np.ascontiguousarray((y - line).T), np.ascontiguousarray(line[:lags])
+        steps = np.arange(lags, dtype=np.uint32)[:, None]
+        for draws in ranges:
+            if series.shape[2] != len(draws):
+                series = aligned(*y.shape, len(draws))
+                series[:lags] = 0 if self.recipe.initial == "zeros" else y[:lags, :, None]
+            if self.recipe.initial == "block" and not model.presample:
+                first = randomness.integers(start_seed, draws, 1, len(y) - lags + 1)
+                randomness.gather(columns, first + steps, offset, series[:lags])
+            scheme._shocks(residuals, model.drift, self.seed, draws, series[lags:])
+            var.recurse(series, self.slopes)
+            yield Series(series[model.presample :])
+
+    def _fixed(self, scheme: Scheme, residuals: Array, ranges: Iterator[range]) -> Iterator[Batch]:
+        assert isinstance(self.estimator, LeastSquares)
+        k, n = residuals.shape
+        x = Series(self.model.y[..., None]).regression(self.model.lags, self.estimator.terms)
+        basis, upper = np.linalg.qr(x[:-k, :, 0].T)
+        inverse = scipy.linalg.solve_triangular(upper, np.eye(len(upper)))
+        design, nothing = (x[:-k, :, 0], basis.T.copy(), inverse, self.slopes), np.zeros((n, k))
+        for draws in ranges:
+            shocks = aligned(n, k, len(draws))
+            scheme._shocks(residuals, nothing, self.seed, draws, shocks)
+            yield FixedDesign(*design, shocks)
+
+    def refit(self, estimator: Estimator, count: int) -> Fits:
+        """`count` draws of the estimator, before its finishing steps."""
+        return joined([estimator.fit(batch) for batch in self.batches(count)]).first(count)
+
+
+def plain_fits(sample: Sample, world: World, count: int) -> Fits:
+    """Unfinished draws. The first stage of a bias correction shares them with the plain bootstrap."""
+    recipe = world.recipe
+    key = "draws", recipe, world.seed
+    known = sample.memo.get(key)
+    # Draw b is the same in any batch only where no BLAS call spans draws.
+    by_lane = recipe.regressors == "recursive" and isinstance(scheme_for(recipe.resample), Scheme)
+    by_lane &= isinstance(world.estimator, LeastSquares)
+    have = 0 if known is None else known.params.shape[1]
+    if known is None or not (have == count or (have > count and by_lane)):
+        known = world.refit(world.estimator, count)
+        sample.keep(key, known)
+    first: Fits = known.first(count)
+    return first
+
+
+def world_for(sample: Sample, recipe: Recipe, seed: int) -> World:
+    return sample.once((recipe, seed), lambda: _world(sample, recipe, seed))
+
+
+def _world(sample: Sample, recipe: Recipe, seed: int) -> World:
+    model = fitted(sample, recipe.spec)
+    estimator = model.estimator
+    if not isinstance(estimator, LeastSquares):
+        return World(model, recipe, model.slopes, estimator, model.fits, model.notes, seed)
+    fits, slopes, notes = model.fits, model.slopes, model.notes
+    if recipe.bias is not None:
+        bias = recipe.bias
+        if isinstance(bias, BootstrapBias):
+            plain = world_for(sample, replace(recipe, bias=None), seed)
+            first = usable(plain_fits(sample, plain, bias.draws)).params[: slopes.size]
+            bias = (slopes - first.mean(axis=1).reshape(slopes.shape))[..., None]
+        estimator, seed = replace(estimator, bias=bias), substream(seed, 2)
+        fits = estimator.finish(fits)
+        slopes = split(fits.params, len(slopes))[0][..., 0]
+        notes = notes | {
+            "unstable_estimate": float(fits.notes["unstable_draws"][0]),
+            "correction_share": float(fits.notes["correction_share"][0]),
+        }
+    estimator = replace(estimator, **rechosen(recipe.spec, len(model.y)))
+    return World(model, recipe, slopes, estimator, fits, notes, seed)
+
+
+def usable(fits: Fits) -> Fits:
+    """The draws that could be fitted."""
+    good = np.isfinite(fits.params).all(axis=0)
+    if good.all():
+        return fits
+    if good.sum() < 2:
+        raise EstimationError("the bootstrap samples are singular: the fitted model explodes")
+    root = None if fits.root is None else fits.root[..., good]
+    return Fits(np.ascontiguousarray(fits.params[:, good]), fits.form, root)
+
+
+def counts(fits: Fits) -> dict[str, float]:
+    """Diagnostics of the draws: how many had each mishap, and their mean lag order."""
+    notes = {name: note for name, note in fits.notes.items() if name != "correction_share"}
+    out = {name: float(x.sum() if x.dtype == bool else x.mean()) for name, x in notes.items()}
+    return out | {"singular_draws": float((~np.isfinite(fits.params).all(axis=0)).sum())}

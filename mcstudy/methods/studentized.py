@@ -1,0 +1,51 @@
+"""Bootstrap draws that each carry their own standard errors."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcstudy.estimators.batches import Batch, FixedDesign, Rows, Series
+from mcstudy.estimators.fits import Fits, joined
+from mcstudy.kernels.jit import Array
+from mcstudy.methods.fitted import Estimator
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    fits: Fits
+    measures: list[Array]  # one for each measure, for the draws that could be fitted
+
+
+def _pieces(batch: Batch, size: int) -> Iterable[Batch]:
+    match batch:
+        case Series(y):
+            return (Series(y[..., b : b + size]) for b in range(0, y.shape[-1], size))
+        case Rows(y, index):
+            return (Rows(y, index[:, b : b + size]) for b in range(0, index.shape[-1], size))
+        case FixedDesign(x, basis, inverse, slopes, shocks):
+            starts = range(0, shocks.shape[-1], size)
+            parts = (np.ascontiguousarray(shocks[..., b : b + size]) for b in starts)
+            return (FixedDesign(x, basis, inverse, slopes, part) for part in parts)
+
+
+def measured(
+    batches: Iterable[Batch],
+    estimator: Estimator,
+    variance: str,
+    count: int,
+    parameters: int,
+    measures: list[Callable[[Fits], Array]],
+) -> Measured:
+    """Fit `count` draws with their roots, which are large: measure each batch and let them go."""
+    size, parts, taken = 8 * max(1, 30_000 // (parameters * max(parameters, 250))), [], []
+    for batch in batches:
+        for piece in _pieces(batch, size):
+            with np.errstate(invalid="ignore"):
+                fits = estimator.finish(estimator.fit(piece, variance))
+                taken.append([measure(fits) for measure in measures])
+            parts.append(Fits(fits.params, fits.form, None, fits.notes))
+    fits = joined(parts).first(count)
+    good = np.flatnonzero(np.isfinite(fits.params).all(axis=0))
+    columns = zip(*taken, strict=True)
+    return Measured(fits, [np.concatenate(one, axis=-1).take(good, axis=-1) for one in columns])
