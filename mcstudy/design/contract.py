@@ -1,0 +1,92 @@
+"""The contract check, which tries each method and the DGP before a study starts."""
+
+import random
+import traceback
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from mcstudy.design.job import Answer, Cell, Job
+from mcstudy.errors import InputError, RunError
+from mcstudy.methods.plugin import ContractError, CrossedLimits
+
+# The generator of (cell, replication, stream): stream 0 draws the data and 1 serves the methods.
+Streams = Callable[[Cell, int, int], np.random.Generator]
+
+
+def _global_state() -> str:
+    state: Any = np.random.get_state()
+    return repr((state[1].tobytes(), state[2:], random.getstate()))
+
+
+def _repeatable(label: str, attempt: Callable[[], Answer]) -> None:
+    first, before = attempt(), _global_state()  # a library's first import may draw numbers
+    second = attempt()
+    if _global_state() != before:
+        raise ContractError(
+            f"{label} uses global random state (np.random.* or random.*), so its results would "
+            "depend on the order of the work. Draw from its `rng` argument."
+        )
+    fields = [name for name in first if not name.startswith("diagnostic_")]  # these may be timings
+    if not all(np.array_equal(first[n], second.get(n, np.nan), equal_nan=True) for n in fields):
+        raise ContractError(
+            f"{label} gave different output from the same generator. Draw only from its `rng` "
+            "argument (seed other libraries with rng.integers(2**31)), and keep no state."
+        )
+
+
+def _check_plugin(job: Job, cell: Cell, name: str, replication: int, streams: Streams) -> None:
+    sample, label = job.sample(cell, streams(cell, replication, 0)), f"methods[{name!r}]"
+    _repeatable(
+        label, lambda: job.answer(cell, name, sample, lambda: streams(cell, replication, 1))
+    )
+    y = sample.y.copy()
+    job.methods[name](y, job.first_query(), streams(cell, replication, 1))
+    if not np.array_equal(y, sample.y):
+        raise ContractError(f"{label} changed `y` in place. Work on a copy, as y - y.mean(0) does.")
+
+
+def check_process(job: Job, cell: Cell, streams: Streams) -> None:
+    try:
+        _repeatable(f"cell {cell}: the DGP", lambda: {"y": job.sample(cell, streams(cell, 0, 0)).y})
+    except InputError:
+        raise
+    except Exception:  # a failed simulation is a failed replication, judged with the methods
+        return
+
+
+def check_method(job: Job, name: str, trials: Iterable[tuple[Cell, int]], streams: Streams) -> None:
+    """Pass at the first of `trials` that succeeds. If none does, stop with the first traceback."""
+    failures: list[tuple[Cell, int, Exception]] = []
+    for cell, replication in trials:
+        try:
+            sample = job.sample(cell, streams(cell, replication, 0))
+            job.answer(cell, name, sample, lambda: streams(cell, replication, 1))  # noqa: B023
+        except (Exception, SystemExit) as error:
+            refused = InputError if not job.is_plugin(name) else ContractError
+            if isinstance(error, refused):
+                raise InputError(f"cell {cell}: methods[{name!r}]: {error}") from None
+            failures.append((cell, replication, error))  # type: ignore[arg-type]
+            continue
+        if job.is_plugin(name):
+            try:
+                _check_plugin(job, cell, name, replication, streams)
+            except ContractError:
+                raise
+            except Exception as error:
+                raise ContractError(
+                    f"methods[{name!r}] worked once and then failed on the same input ({error!r}). "
+                    "Draw only from its `rng` argument, and keep no state."
+                ) from None
+        return
+    cell, replication, first = failures[0]
+    if all(isinstance(error, CrossedLimits) for *_, error in failures):
+        raise ContractError(
+            f"methods[{name!r}] must give lower <= upper, and its limits crossed in each of its "
+            f"first {len(failures)} replications. Are they swapped?"
+        )
+    raise RunError(
+        f"methods[{name!r}] failed on all of its first {len(failures)} replications. In cell "
+        f"{cell}, replication {replication}:\n\n{''.join(traceback.format_exception(first))}"
+    )

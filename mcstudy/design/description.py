@@ -1,0 +1,100 @@
+"""A study as plain data, for the results folder."""
+
+import contextlib
+import importlib.metadata
+import math
+import platform
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+
+import mcstudy
+from mcstudy.design.catalogue import bundled
+from mcstudy.design.design import Design
+from mcstudy.design.job import Job
+from mcstudy.design.loading import helper_files
+from mcstudy.errors import InputError
+from mcstudy.options import Options
+
+_PACKAGES = ("numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")
+
+
+def processor() -> str:
+    return f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}"
+
+
+def _named(part: Any) -> str:
+    if isinstance(part, Options):
+        return repr(part)
+    return f"plug-in {getattr(part, '__name__', type(part).__name__)}"
+
+
+def _origin(design: Design) -> str | None:
+    """What to give `mcstudy run`."""
+    names = {file: name for name, file in bundled().items()}
+    return names.get(design._file, str(design._file)) if design._file else None
+
+
+def _sources(design: Design) -> dict[str, str]:
+    script = getattr(sys.modules["__main__"], "__file__", None)
+    files = [design._file, *helper_files(design._file)] if design._file else [script]
+    found = {}
+    for file in filter(None, files):
+        with contextlib.suppress(OSError):
+            found[Path(file).name] = Path(file).read_text("utf-8", errors="replace")
+    return found
+
+
+def describe(design: Design, job: Job) -> dict[str, Any]:
+    variables = [f"y{i + 1}" for i in range(max(cell.k for cell in job.cells))]
+    coordinates = {
+        "method_name": list(design.methods),
+        "target": list(design.targets),
+        "level": list(design.levels),
+        **job.axes,
+        "horizon": list(design.horizons),
+        "response": variables,
+        "shock": variables,
+    }
+    published = design.published._data(coordinates) if design.published else None
+    known = {repr(list(cell.values.values())) for cell in job.cells}
+    for number, row in enumerate(published["cells"] if published else (), 1):
+        if repr([row[axis] for axis in job.axes]) not in known:
+            raise InputError(f"published: row {number} is for a cell that the grid does not have.")
+    cells = [
+        {
+            "values": cell.values,
+            "variables": cell.k,
+            "keys": cell.keys,
+            "truth": [x if math.isfinite(x) else str(x) for x in cell.truth.ravel().tolist()],
+        }
+        for cell in job.cells
+    ]
+    versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
+    return {
+        "name": design.name,
+        "seed": design.seed,
+        "replications": design.replications,
+        "axes": list(job.axes),
+        "coordinates": coordinates,
+        "methods": {name: _named(method) for name, method in design.methods.items()},
+        "targets": {name: _named(target) for name, target in design.targets.items()},
+        "cells": cells,
+        "published": published,
+        "claims": [claim._data(coordinates) for claim in design.claims],
+        "figures": [figure._data(coordinates) for figure in design.figures],
+        "provenance": {
+            "design": _origin(design),
+            "sources": _sources(design),
+            "versions": {
+                "mcstudy": mcstudy.__version__,
+                "python": platform.python_version(),
+                **versions,
+            },
+            "cpu": processor(),
+            "command": shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]) if sys.argv else "",
+        },
+    }

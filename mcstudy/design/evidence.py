@@ -1,0 +1,190 @@
+"""What a paper says, as data attached to a design: tables, claims and the layout of figures."""
+
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from mcstudy.design import grid
+from mcstudy.errors import InputError, suggest
+from mcstudy.options import Options, is_number
+from mcstudy.text import csv_rows
+
+Coordinates = dict[str, list[Any]]
+MEASURES = ("coverage", "coverage_error", "joint_coverage", "mean_width", "absolute_bias", "rmse")
+
+
+def selection(given: Any, coordinates: Coordinates, owner: str) -> Coordinates:
+    """A dict from dimensions to a value or several, checked and spelt as the study spells them."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"{owner}: {given!r} must be a dict such as {{'method_name': 'mine'}}.")
+    for name in given:
+        if name not in coordinates:
+            raise InputError(f"{owner}: there is no {name!r}. {suggest(name, coordinates)}")
+    return {n: grid.match(v, coordinates[n], f"{owner}: {n}") for n, v in given.items()}
+
+
+class Published(Options):
+    """A printed coverage table, from `replications` replications.
+
+    `table` is a CSV file, a DataFrame or a list of dicts with one row for each printed number:
+    `coverage`, optionally `median_width`, and a column for every dimension on which the design has
+    several values. Other columns are labels. The table is shown as one block for each value of
+    `panels`, with `rows` down and horizons across.
+    """
+
+    table: Any
+    replications: int
+    citation: str = ""
+    panels: Any = None
+    rows: Any = None
+
+    def __post_init__(self) -> None:
+        self._whole("replications", 1)
+        table = self.table
+        if isinstance(table, str | os.PathLike):
+            table = csv_rows(table)
+        elif hasattr(table, "to_dict"):
+            table = table.to_dict("records")
+        rows = list(table) if isinstance(table, Iterable) else []
+        if not rows or not all(isinstance(row, Mapping) and "coverage" in row for row in rows):
+            raise InputError("Published: the table needs rows with a `coverage` column.")
+        self._set("table", tuple(self._row(dict(row), n) for n, row in enumerate(rows, 1)))
+
+    def __repr__(self) -> str:
+        return f"Published({len(self.table)} cells, citation={self.citation!r})"
+
+    @staticmethod
+    def _row(row: dict[str, Any], number: int) -> dict[str, Any]:
+        for name, most in (("coverage", 1), ("median_width", math.inf)):
+            if name in row:
+                try:
+                    value = float(row[name])
+                except (TypeError, ValueError):
+                    value = math.nan
+                if not 0 <= value <= most:
+                    raise InputError(
+                        f"Published: row {number} has {name}={row[name]!r}. It must be a number, "
+                        "with coverage as a share such as 0.86. Leave out rows that are not printed."
+                    )
+                row[name] = value
+        return {str(name): grid.plain(value, name) for name, value in row.items()}
+
+    def _data(self, coordinates: Coordinates) -> dict[str, Any]:
+        cells, seen = [], set()
+        for number, row in enumerate(self.table, 1):
+            cell = dict(row)
+            for name, known in coordinates.items():
+                if name not in row and len(known) > 1:
+                    raise InputError(
+                        f"published: row {number} needs a column {name!r}, of {known}."
+                    )
+                value = row.get(name, known[0])
+                if name in ("response", "shock") and str(value).isdigit():
+                    value = f"y{value}"
+                cell[name] = grid.match([value], known, f"published: row {number}: {name}")[0]
+            if (place := repr([cell[name] for name in coordinates])) in seen:
+                raise InputError(f"published: row {number} repeats an earlier cell. Remove one.")
+            seen.add(place)
+            cells.append(cell)
+        several = [name for name, known in coordinates.items() if len(known) > 1]
+        panels = self.panels or [
+            n for n in several if n in ("target", "level", "response", "shock")
+        ]
+        rows = self.rows or [n for n in coordinates if n not in (*panels, "horizon")
+                             and (n in several or n == "method_name")]  # fmt: skip
+        for name in (*panels, *rows):
+            if not all(name in cell for cell in cells):
+                raise InputError(f"published: no column {name!r}. {suggest(name, cells[0])}")
+        if len({repr([c[n] for n in (*panels, *rows, "horizon")]) for c in cells}) < len(cells):
+            raise InputError(
+                "published: `panels` and `rows` put two cells in one place. Add a column."
+            )
+        layout = {"panels": list(panels), "rows": list(rows)}
+        return {
+            "cells": cells,
+            "replications": self.replications,
+            "citation": self.citation,
+            **layout,
+        }
+
+
+class Claim(Options):
+    """A statement that `statistic` is smaller on one selection of the results than on another.
+
+    Each side is a number, or a dict that narrows `where`; the statistic is averaged over all that
+    it selects. The claim is larger - smaller > `margin`, or with `within`, that the two differ
+    by less than that. `statistic` is "coverage", "coverage_error" (distance from nominal),
+    "joint_coverage", "mean_width", "absolute_bias", "rmse" or the name of a diagnostic.
+    """
+
+    text: str
+    statistic: str = "coverage_error"
+    smaller: Any
+    larger: Any
+    where: Any = None
+    margin: float = 0.0
+    within: float | None = None
+
+    def __post_init__(self) -> None:
+        self._real("margin")
+        if self.within is not None:
+            self._real("within", above=0)
+            self._unused(["margin"], "together with `within`")
+        if is_number(self.smaller) and is_number(self.larger):
+            raise self._refuse("larger", "and `smaller` cannot both be numbers.")
+
+    def _data(self, coordinates: Coordinates) -> dict[str, Any]:
+        owner = f"claim {self.text!r}"
+        common = selection(self.where or {}, coordinates, owner)
+        sides = {
+            name: float(side) if is_number(side) else common | selection(side, coordinates, owner)
+            for name, side in (("smaller", self.smaller), ("larger", self.larger))
+        }
+        return {n: getattr(self, n) for n in ("text", "statistic", "margin", "within")} | sides
+
+
+class Figure(Options):
+    """`statistic` against the horizon. `lines` and `panels` map labels to selections that narrow
+    `where`; by default there is a line for each method and a panel for each response and shock.
+    "estimate" draws the mean estimate beside the truth."""
+
+    name: str
+    title: str = ""
+    statistic: str = "coverage"
+    where: Any = None
+    lines: Any = None
+    panels: Any = None
+    columns: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not re.fullmatch(r"\w[\w.-]*", self.name):
+            raise self._refuse("name", "names a file: use letters, digits, '.', '-' and '_'.")
+        drawable = ("coverage", "estimate", "mean_width", "median_width", "interval_score", "bias")
+        self._choice("statistic", (*drawable, "rmse", "miss_below", "miss_above"))
+        if self.columns is not None:
+            self._whole("columns", 1)
+
+    def _data(self, coordinates: Coordinates) -> dict[str, Any]:
+        owner = f"figure {self.name!r}"
+        where = selection(self.where or {}, coordinates, owner)
+        left = coordinates | where
+        lines = self.lines or {name: {"method_name": name} for name in left["method_name"]}
+        panels = self.panels or {
+            f"{response} to shock {shock}": {"response": response, "shock": shock}
+            for response in left["response"]
+            for shock in left["shock"]
+        }
+        lines, panels = (
+            {str(label): selection(one, coordinates, owner) for label, one in part.items()}
+            for part in (lines, panels)
+        )
+        for line in lines.values():
+            for panel in panels.values():
+                for name, values in (left | panel | line).items():
+                    if name != "horizon" and len(values) > 1:
+                        raise InputError(f"{owner}: choose one {name} of {values}, in `where`.")
+        columns = self.columns or (min(len(panels), 3) if self.panels else len(left["shock"]))
+        shape = {"where": where, "lines": lines, "panels": panels, "columns": columns}
+        return {"name": self.name, "title": self.title, "statistic": self.statistic, **shape}

@@ -1,0 +1,241 @@
+"""Fingerprints: equal only if two definitions must give the same numbers.
+
+A built-in is its class, its revision and its changed options. A user's code is its bytecode and,
+in turn, everything that it refers to, so comments, names and line numbers do not count and an
+edited helper does. Installed libraries count by name and version.
+"""
+
+import contextlib
+import dis
+import enum
+import functools
+import hashlib
+import importlib
+import importlib.metadata
+import logging
+import os
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcstudy.errors import InputError
+from mcstudy.options import Options, changed
+
+# Raise this when a change to shared numerics (streams, kernels) alters every result.
+NUMERICS = 1
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_LIBRARY_ROOTS = [
+    Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")
+]
+_UNVERSIONED = {"mcstudy", "numpy", "scipy", "pandas", "numba", *sys.stdlib_module_names}
+_BOOKKEEPING = {
+    "__module__", "__qualname__", "__doc__", "__dict__", "__weakref__", "__annotations__",
+    "__firstlineno__", "__static_attributes__", "__dataclass_fields__", "__dataclass_params__",
+    "__slotnames__", "__orig_bases__", "__parameters__", "__repr__", "_abc_impl", "__annotate_func__",
+    "__annotations_cache__",
+}  # fmt: skip
+
+
+@functools.lru_cache(maxsize=4096)
+def _is_users(file: str) -> bool:
+    path = Path(file).resolve()
+    installed = {"site-packages", "dist-packages"} & set(path.parts)
+    inside = any(path.is_relative_to(root) for root in (*_LIBRARY_ROOTS, _PACKAGE))
+    return not (installed or inside) or path.is_relative_to(_PACKAGE / "bundled")
+
+
+def is_local(name: str | None) -> bool:
+    """Whether a module is the user's own rather than an installed library."""
+    module = sys.modules.get(name or "")
+    if name == "__main__" or module is None:
+        return True
+    file = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), None)
+    return getattr(module, "__spec__", None) is None if file is None else _is_users(file)
+
+
+@functools.cache
+def _version(top: str) -> str:
+    if top in _UNVERSIONED:
+        return ""
+    with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+        return importlib.metadata.version(top)
+    names = importlib.metadata.packages_distributions().get(top, [])
+    return ",".join(importlib.metadata.version(name) for name in sorted(set(names)))
+
+
+def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _codes(constant)
+
+
+class Fingerprinter:
+    """Also collects the user's `modules` that it meets, which workers will need."""
+
+    def __init__(self, root: Path | None = None) -> None:
+        self.root = root
+        self.modules: dict[str, types.ModuleType] = {}
+        self._seen: dict[Any, Any] = {}
+
+    def __call__(self, value: Any, label: str) -> str:
+        self._seen = {}
+        try:
+            described = repr((NUMERICS, self._walk(value)))
+        except (TypeError, RecursionError) as error:
+            raise InputError(
+                f"{label} holds something that cannot be fingerprinted or sent to a worker "
+                f"({error}). Create such objects inside the function that uses them."
+            ) from None
+        return hashlib.sha256(described.encode()).hexdigest()[:24]
+
+    def _walk(self, value: Any, names: frozenset[str] = frozenset()) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, enum.Enum):
+            return "enum", value.name, self._walk(value.value)
+        if isinstance(value, float):
+            return int(value) if value.is_integer() else value
+        if value is None or isinstance(value, int | str | bytes | complex | range | slice):
+            return value
+        if isinstance(value, np.ndarray):
+            return self._array(value)
+        if isinstance(value, os.PathLike):
+            path = Path(value)
+            inside = self.root is not None and path.is_relative_to(self.root)
+            return "path", str(path.relative_to(self.root or "") if inside else path)
+        if type(value) in (tuple, frozenset):  # whether equal ones are one object is chance
+            return self._container(value, names)
+        if isinstance(value, Options):
+            options = {name: self._walk(one) for name, one in sorted(changed(value).items())}
+            own = self._walk(type(value)) if is_local(type(value).__module__) else None
+            return type(value).__name__, value.revision, options, own
+        key = id(value), names if isinstance(value, types.ModuleType) else None
+        if key in self._seen:
+            return "again", self._seen[key][0]
+        self._seen[key] = len(self._seen), value
+        return self._compound(value, names)
+
+    def _array(self, array: Any) -> Any:
+        if array.dtype.hasobject or np.ma.isMaskedArray(array):
+            return "objects", self._walk(array.tolist())
+        exact = array.dtype.kind in "iu" and np.abs(array).max(initial=0) < 2**53
+        array = array.astype(float) if exact else array
+        return str(array.dtype), array.shape, hashlib.sha256(array.tobytes()).hexdigest()
+
+    def _container(self, value: Any, names: frozenset[str]) -> Any:
+        if isinstance(value, Mapping):
+            return "dict", [(self._walk(k), self._walk(v, names)) for k, v in value.items()]
+        if isinstance(value, set | frozenset):
+            return "set", [self._walk(one, names) for one in sorted(value, key=repr)]
+        return type(value).__name__, [self._walk(one, names) for one in value]
+
+    def _compound(self, value: Any, names: frozenset[str]) -> Any:
+        if type(value) in (dict, list, set, types.MappingProxyType):
+            return self._container(value, names)
+        if isinstance(value, types.ModuleType):
+            return self._module(value, names)
+        if isinstance(value, types.MethodType):
+            return "bound", self._walk(value.__func__), self._walk(value.__self__)
+        if isinstance(value, staticmethod | classmethod):
+            return self._walk(value.__func__)
+        if isinstance(value, property | functools.cached_property):
+            return self._walk(value.fget if isinstance(value, property) else value.func)
+        if isinstance(value, types.FunctionType):
+            return self._function(value)
+        if isinstance(value, type):
+            return self._class(value)
+        for attribute in ("py_func", "pyfunc", "__wrapped__"):  # numba, vectorize, lru_cache
+            if callable(value) and hasattr(value, attribute):
+                own = self._walk(vars(value)) if is_local(type(value).__module__) else None
+                return type(value).__name__, self._walk(getattr(value, attribute)), own
+        if isinstance(value, logging.Logger) or type(value).__name__.endswith("descriptor"):
+            return type(value).__name__
+        if isinstance(value, np.ufunc):
+            return "ufunc", value.__name__
+        reduced = value.__reduce_ex__(4)
+        if isinstance(reduced, str):
+            return self._library(getattr(value, "__module__", None) or "builtins", reduced)
+        parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
+        return "object", self._walk(type(value)), [self._walk(part, names) for part in parts]
+
+    def _library(self, module: str, name: str) -> Any:
+        top = module.partition(".")[0]
+        return "library", top if top == "mcstudy" else module, name, _version(top)
+
+    def _remember(self, name: str | None) -> None:
+        if name in sys.modules and name != "__main__" and is_local(name):
+            self.modules[name] = sys.modules[name]
+
+    def _module(self, module: types.ModuleType, names: frozenset[str]) -> Any:
+        if module.__name__ == "mcstudy":  # the built-ins that the code names, by revision
+            used = sorted(names & set(dir(module)))
+            return "mcstudy", [(n, getattr(getattr(module, n), "revision", 1)) for n in used]
+        if not is_local(module.__name__):
+            return self._library(module.__name__, "")
+        self._remember(module.__name__)
+        everything = {n for n in vars(module) if not n.startswith("__")}
+        dynamic = names & {"getattr", "vars", "__dict__"}
+        used = sorted(everything if dynamic or not everything & names else everything & names)
+        return "module", [(name, self._walk(vars(module)[name], names)) for name in used]
+
+    def _class(self, cls: type) -> Any:
+        if not is_local(cls.__module__):
+            return self._library(cls.__module__, cls.__qualname__), getattr(cls, "revision", None)
+        self._remember(cls.__module__)
+        own = [(n, self._walk(v)) for n, v in sorted(vars(cls).items()) if n not in _BOOKKEEPING]
+        return "class", [self._walk(base) for base in cls.__bases__], own
+
+    def _function(self, function: types.FunctionType) -> Any:
+        home = function.__globals__.get("__name__")
+        cells = []
+        for cell in function.__closure__ or ():
+            with contextlib.suppress(ValueError):  # not yet assigned
+                cells.append(cell.cell_contents)
+        if not is_local(home):  # a library's decorator may still wrap the user's function
+            named = self._library(home or "", function.__qualname__)
+            made = "<locals>" in function.__code__.co_qualname
+            return named, [self._walk(cell) for cell in cells if made]
+        self._remember(home)
+        codes = list(_codes(function.__code__))
+        names = frozenset(name for code in codes for name in code.co_names)
+        body, reached = [], []
+        for code in codes:
+            steps = list(dis.get_instructions(code))
+            flags = code.co_flags & 0x2C  # *args, **kwargs, generator
+            body.append((code.co_argcount, code.co_kwonlyargcount, flags, code.co_exceptiontable))
+            for n, step in enumerate(steps):
+                argument = None if isinstance(step.argval, types.CodeType) else step.argval
+                literal = (
+                    sorted(map(repr, argument)) if isinstance(argument, frozenset) else argument
+                )
+                body.append((step.opname, repr(literal)))  # type: ignore[arg-type]
+                if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and not step.argval.startswith("__"):
+                    reached.append(function.__globals__.get(step.argval))
+                elif step.opname == "IMPORT_NAME":
+                    level, listed = [s.argval for s in steps[:n] if s.opname != "EXTENDED_ARG"][-2:]
+                    reached.append(self._imported(step.argval, function, listed, level))
+        arguments = codes[0].co_varnames[: codes[0].co_argcount]
+        defaults = function.__defaults__, function.__kwdefaults__, vars(function)
+        return (
+            "function",
+            arguments,
+            body,
+            [self._walk(x, names) for x in (*reached, *cells, *defaults)],
+        )
+
+    def _imported(self, name: str, function: types.FunctionType, listed: Any, level: int) -> Any:
+        """The module that an import inside a function will give."""
+        try:
+            module = importlib.__import__(name, function.__globals__, None, listed or (), level)
+        except ImportError:
+            return None
+        for part in range(name.count(".") + 1):
+            self._remember(name.rsplit(".", part)[0])
+        return module

@@ -1,0 +1,151 @@
+"""Grids and their cells."""
+
+import itertools
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from mcstudy.errors import InputError, suggest
+from mcstudy.options import whole
+
+Cell = dict[str, Any]
+
+DIMENSIONS = ("method_name", "target", "level", "horizon", "response", "shock", "replication")
+STATISTICS = (
+    "coverage", "miss_below", "miss_above", "joint_coverage", "overall_coverage", "set_coverage",
+    "mean_width", "median_width", "interval_score", "bias", "rmse", "rejection_rate",
+)  # fmt: skip
+RESERVED = {
+    *DIMENSIONS, *STATISTICS, *(f"{name}_se" for name in STATISTICS),
+    "truth", "n", "n_failed", "seconds", "estimate", "lower", "upper", "failed", "p_value",
+    "in_set", "verdict", "reason", "error", "width_ratio",
+    "method", "drop", "tolerance", "indexers",  # keywords of xarray's sel
+}  # fmt: skip
+
+
+def plain(value: Any, axis: str) -> Any:
+    """A grid value as plain Python."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return tuple(plain(one, axis) for one in value)
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, numbers.Real) and math.isfinite(value):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    raise InputError(
+        f"grid: axis {axis!r} has the value {value!r}. Values must be finite numbers, text or "
+        "tuples of them; for other objects, list names and look them up in the dgp function."
+    )
+
+
+def canonical(value: Any) -> Any:
+    """One spelling for equal values: 250.0 is 250."""
+    if isinstance(value, tuple):
+        return [canonical(one) for one in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def identity(cell: Cell) -> str:
+    return repr(sorted((axis, canonical(value)) for axis, value in cell.items()))
+
+
+def describe(cell: Mapping[str, Any]) -> str:
+    return ", ".join(f"{axis}={value}" for axis, value in cell.items())
+
+
+def cells_of(grid: Any) -> list[Cell]:
+    if isinstance(grid, Mapping):
+        axes = {axis: _values(values, axis) for axis, values in grid.items()}
+        if (count := math.prod(map(len, axes.values()))) > 1_000_000:
+            raise InputError(f"grid: {count:,} cells is too many; the limit is a million.")
+        listed = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
+    elif isinstance(grid, list | tuple) and grid and all(isinstance(c, Mapping) for c in grid):
+        listed = [dict(cell) for cell in grid]
+    else:
+        raise InputError('grid must be a dict of lists, as {"T": [250, 500]}, or a list of cells.')
+    _check_axes(list(listed[0]))
+    cells, seen = [], set()
+    for given in listed:
+        if set(given) != set(listed[0]):
+            raise InputError(f"grid: cell {describe(given)} must have the axes {list(listed[0])}.")
+        cell = {axis: plain(given[axis], axis) for axis in listed[0]}
+        cell["T"] = whole(cell["T"], "grid: T", 2)
+        if identity(cell) in seen:
+            raise InputError(f"grid: cell {describe(cell)} appears twice. Remove one.")
+        seen.add(identity(cell))
+        cells.append(cell)
+    return cells
+
+
+def _values(values: Any, axis: str) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"grid: axis {axis!r} must be a list of values. Write [{values!r}].")
+    if not (listed := list(values)):
+        raise InputError(f"grid: axis {axis!r} has no values. Give at least one.")
+    return listed
+
+
+def _check_axes(axes: list[Any]) -> None:
+    if "T" not in axes:
+        raise InputError('grid: the sample size is missing. Add an axis such as "T": [250].')
+    for axis in axes:
+        if not isinstance(axis, str) or not axis.isidentifier():
+            raise InputError(f"grid: axis {axis!r} must be a name that a Python argument can have.")
+        if axis in RESERVED:
+            raise InputError(
+                f"grid: an axis cannot be called {axis!r}: the results, or xarray's sel(), use that "
+                f"name, and a selection would go wrong in silence. Rename it, say to '{axis}_'."
+            )
+
+
+def labelled(cells: list[Cell]) -> tuple[dict[str, list[Any]], list[Cell]]:
+    """Each axis's coordinates, and the cells in those terms: sorted numbers, booleans or text."""
+    axes, columns = {}, []
+    for axis in cells[0]:
+        column = [cell[axis] for cell in cells]
+        kinds = {type(value) for value in column}
+        if kinds <= {int, float} or kinds == {bool}:
+            column = [float(v) for v in column] if float in kinds and axis != "T" else column
+            axes[axis] = sorted(set(column))
+        else:
+            column = [str(canonical(value)) for value in column]
+            axes[axis] = list(dict.fromkeys(column))
+            if len(axes[axis]) < len({repr(canonical(cell[axis])) for cell in cells}):
+                raise InputError(f"grid: two values of axis {axis!r} read the same. Rename one.")
+        columns.append(column)
+    return axes, [dict(zip(axes, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def match(wanted: Any, known: list[Any], name: str) -> list[Any]:
+    """The coordinates that one value or several name. Text may spell a number."""
+    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    found = []
+    for value in wanted if several else [wanted]:
+        same = [one for one in known if _same(value, one)]
+        if not same:
+            raise InputError(f"{name}={value} is not in the study. {suggest(value, known)}")
+        found.append(same[0])
+    return found
+
+
+def _same(value: Any, label: Any) -> bool:
+    if isinstance(value, str) and not isinstance(label, str | bool):
+        try:
+            return bool(float(value) == label)
+        except ValueError:
+            return False
+    return bool(value == label) or str(value) == str(label)
+
+
+def chosen(cells: list[Cell], axes: dict[str, list[Any]], where: Mapping[str, Any]) -> list[int]:
+    """The numbers of the cells that satisfy `where`."""
+    allowed = {}
+    for axis, wanted in where.items():
+        if axis not in axes:
+            raise InputError(f"where: the grid has no axis {axis!r}. {suggest(axis, axes)}")
+        allowed[axis] = match(wanted, axes[axis], f"where: {axis}")
+    found = [i for i, cell in enumerate(cells) if all(cell[a] in v for a, v in allowed.items())]
+    if not found:
+        raise InputError(f"where: no cell of the grid has {describe(allowed)}.")
+    return found

@@ -1,0 +1,68 @@
+"""Checks on what is asked for, shared by studies and single data sets."""
+
+import inspect
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from mcstudy.errors import InputError
+from mcstudy.methods.base import Method
+from mcstudy.options import Options, is_number, whole
+from mcstudy.targets.base import Target
+
+
+def checked_horizons(horizons: Any) -> tuple[int, ...]:
+    if isinstance(horizons, str) or not isinstance(horizons, Iterable):
+        raise InputError(f"horizons={horizons!r} must list the horizons, as range(21) does.")
+    return _distinct([whole(h, "horizons: horizon", 0) for h in horizons], "horizons")
+
+
+def checked_levels(levels: Any) -> tuple[float, ...]:
+    if isinstance(levels, str) or not isinstance(levels, Iterable):
+        raise InputError(f"levels={levels!r} must be a list, such as [0.9].")
+    listed = list(levels)
+    for level in listed:
+        if not is_number(level) or not 0 < level < 1:
+            percent = is_number(level) and 1 < level < 100
+            fix = f"Write {level / 100:g} for {level:g}%." if percent else "Write 0.9 for 90%."
+            raise InputError(f"levels: the level {level!r} must lie between 0 and 1. {fix}")
+    return _distinct([float(level) for level in listed], "levels")
+
+
+def _distinct(values: list[Any], name: str) -> tuple[Any, ...]:
+    if not values:
+        raise InputError(f"{name} is empty. Give at least one.")
+    value, count = Counter(values).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{name}: {value} is repeated. List each once.")
+    return tuple(sorted(values))
+
+
+def check_role(part: Any, label: str, role: str) -> None:
+    """A method or a target is a built-in one, or takes the arguments of its role."""
+    base, arguments = (Method, "y, query, rng") if role == "method" else (Target, "ma, cov")
+    if isinstance(part, base):
+        return
+    if isinstance(part, type):
+        raise InputError(f"{label} is the class {part.__name__}. Call it: {part.__name__}(...).")
+    if isinstance(part, Options) or not callable(part):
+        example = "mc.Bootstrap(lags=4)" if role == "method" else 'mc.IRF("cholesky")'
+        raise InputError(
+            f"{label} is {part!r}. Give a {role}: {example}, or a function({arguments})."
+        )
+    try:
+        inspect.signature(part).bind(*arguments.split())
+    except TypeError as error:
+        raise InputError(f"{label} must take ({arguments}): {error}.") from None
+    except ValueError:
+        pass  # no signature to inspect
+
+
+def checked_parts(parts: Any, role: str) -> dict[str, Any]:
+    if not isinstance(parts, Mapping) or not parts:
+        raise InputError(f'{role}s must be a dict with at least one entry: {{"name": {role}}}.')
+    for name, part in parts.items():
+        if not isinstance(name, str) or not name.strip() or not name.isprintable():
+            raise InputError(f"{role}s: the name {name!r} must be a line of text.")
+        check_role(part, f"{role}s[{name!r}]", role)
+    return dict(parts)

@@ -1,0 +1,1 @@
+"""Running a job: the plan, random streams, tasks, Dask and SLURM."""

@@ -1,0 +1,107 @@
+"""What is left to do, and how it divides into shards and tasks."""
+
+import heapq
+from collections import deque
+from dataclasses import dataclass, replace
+
+from mcstudy.design.job import Cell, Job
+from mcstudy.store import spans
+from mcstudy.store.inventory import Inventory
+
+Share = dict[int, int]  # for each cell, a set of replications (see store.spans)
+_TASK_BYTES = 16 * 2**20
+
+
+@dataclass(frozen=True)
+class Span:
+    cell: int
+    start: int
+    stop: int
+    methods: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+
+def weight(cell: Cell) -> int:
+    """A cell's relative cost, from its shape alone, so that every shard computes the same."""
+    return cell.periods * cell.k**2
+
+
+def cost(job: Job, span: Span) -> int:
+    return len(span) * len(span.methods) * weight(job.cells[span.cell])
+
+
+def everything(job: Job, cells: list[int]) -> Share:
+    return dict.fromkeys(cells, (1 << job.replications) - 1)
+
+
+def shards(job: Job, cells: list[int], count: int) -> list[Share]:
+    """Cut each cell into pieces and deal them, the costliest first, to the least loaded shard.
+
+    Up to 20,000 pieces, every shard gets an equal part of every cell, which balances them
+    whatever the methods cost.
+    """
+    total = job.replications
+    cuts = min(count, total, max(20_000, 20 * count) // len(cells) + 1)
+    pieces = [
+        (-weight(job.cells[c]) * (stop - start), job.cells[c].identity, start, stop, c)
+        for c in cells
+        for start, stop in ((total * i // cuts, total * (i + 1) // cuts) for i in range(cuts))
+    ]
+    shares: list[Share] = [{} for _ in range(count)]
+    loads = [(0, shard) for shard in range(count)]
+    for minus_cost, _, start, stop, c in sorted(pieces):
+        load, shard = loads[0]
+        shares[shard][c] = shares[shard].get(c, 0) | spans.mask([(start, stop)])
+        heapq.heapreplace(loads, (load - minus_cost, shard))
+    return shares
+
+
+def missing(job: Job, found: Inventory, share: Share) -> list[Span]:
+    """Runs of replications that lack the same methods. Identical methods are run once."""
+    work = []
+    for c, wanted in sorted(share.items()):
+        distinct = {key: name for name, key in reversed(job.cells[c].keys.items())}
+        groups: dict[tuple[str, ...], int] = {(): wanted}
+        for key, name in reversed(distinct.items()):
+            done = found.done(key)
+            split = {(*names, name): bits & ~done for names, bits in groups.items()}
+            groups = split | {names: bits & done for names, bits in groups.items()}
+            groups = {names: bits for names, bits in groups.items() if bits}
+        groups.pop((), None)
+        work += [
+            Span(c, *run, names) for names, bits in groups.items() for run in spans.spans(bits)
+        ]
+    return work
+
+
+class Queue:
+    """Hands out tasks that shrink as the work runs out, so that workers finish together."""
+
+    def __init__(self, job: Job, work: list[Span]) -> None:
+        self.job, self.spans = job, deque(work)
+        self.left = sum(cost(job, span) for span in work)
+
+    def put_back(self, work: list[Span]) -> None:
+        self.spans.extendleft(reversed(work))
+        self.left += sum(cost(self.job, span) for span in work)
+
+    def take(self, workers: int, least: float) -> list[Span]:
+        budget, room = max(self.left / (2 * workers), least), _TASK_BYTES
+        task: list[Span] = []
+        while self.spans and (not task or (budget > 0 and room > 0)):
+            span = self.spans.popleft()
+            each = cost(self.job, span) // len(span)
+            size = len(span.methods) * (self.job.record_bytes(self.job.cells[span.cell]) + 1000)
+            count = max(1, min(len(span), int(budget / each) + 1, room // size))
+            if count < len(span):
+                self.spans.appendleft(replace(span, start=span.start + count))
+                room = 0
+            task.append(replace(span, stop=span.start + count))
+            budget, room, self.left = (
+                budget - count * each,
+                room - count * size,
+                self.left - count * each,
+            )
+        return task

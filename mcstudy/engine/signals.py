@@ -1,0 +1,44 @@
+"""Turn Ctrl-C, SIGTERM and SLURM's warning into an orderly stop."""
+
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from mcstudy.engine import task
+
+
+@dataclass
+class Signals:
+    received: str | None = None
+    nothing_to_save: bool = True
+
+
+@contextlib.contextmanager
+def watching(in_process: bool) -> Iterator[Signals]:
+    """Note the first signal. A second Ctrl-C, or any before work has begun, interrupts at once."""
+    seen = Signals()
+
+    def handle(number: int, frame: Any) -> None:
+        again, seen.received = seen.received is not None, signal.Signals(number).name
+        if again and number == signal.SIGINT:
+            raise KeyboardInterrupt
+        if not again and (seen.nothing_to_save or (in_process and task.running)):
+            raise task.Stop
+
+    names = (
+        ("SIGINT", "SIGTERM", "SIGUSR1")
+        if threading.current_thread() is threading.main_thread()
+        else ()
+    )
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    before = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield seen
+    except task.Stop:
+        pass
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)

@@ -1,0 +1,82 @@
+"""A cluster's settings: a TOML file, overridden by flags."""
+
+import os
+import re
+import sys
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from mcstudy.errors import InputError
+from mcstudy.options import Options
+from mcstudy.text import decode, read_bytes
+
+_TIME = re.compile(r"(?:(\d+)-)?(\d+)(?::(\d+))?(?::(\d+))?")
+_OURS = ("--array", "-a", "--job-name", "-J", "--wrap", "--chdir", "-D")
+
+
+class Site(Options):
+    partition: str | None = None
+    account: str | None = None
+    time: str = "01:00:00"
+    memory: str | None = None
+    cpus: int = 1
+    max_concurrent: int | None = None
+    sbatch_options: Any = ()
+    setup: Any = ()
+    python: str = sys.executable
+    interface: str | None = None
+    host: str | None = None
+
+    def __post_init__(self) -> None:
+        self._whole("cpus", 1)
+        if self.max_concurrent is not None:
+            self._whole("max_concurrent", 1)
+        for name in ("partition", "account", "time", "memory", "interface", "host"):
+            if (value := getattr(self, name)) is not None:
+                self._set(name, str(value).strip())
+                if not re.fullmatch(r"[\w.,:@+/-]+", getattr(self, name)):
+                    raise self._refuse(name, "must be one word, without quotes or spaces.")
+        if not _TIME.fullmatch(self.time):
+            raise self._refuse("time", "must be minutes, HH:MM:SS or D-HH:MM:SS, as 02:00:00 is.")
+        if self.memory and not re.fullmatch(r"\d+([KMGT]B?)?", self.memory, re.IGNORECASE):
+            raise self._refuse("memory", "must be a whole size such as 4G or 500M.")
+        for name in ("sbatch_options", "setup"):
+            lines = [lines] if isinstance(lines := getattr(self, name), str) else lines
+            if not isinstance(lines, list | tuple) or not all(isinstance(x, str) for x in lines):
+                raise self._refuse(name, "must be a list of text lines.")
+            self._set(name, tuple(lines))
+        for option in self.sbatch_options:
+            if not re.fullmatch(r"-[^\n\r]+", option) or re.split("[= ]", option)[0] in _OURS:
+                why = (
+                    f"must each be one option, such as --qos=long, and none of {', '.join(_OURS)}."
+                )
+                raise self._refuse("sbatch_options", why)
+
+    @property
+    def seconds(self) -> int:
+        """The time limit. SLURM reads M, M:S, H:M:S, D-H, D-H:M and D-H:M:S."""
+        match = _TIME.fullmatch(self.time)
+        assert match
+        days, *rest = match.groups()
+        units = (3600, 60, 1) if days or rest[2] else (60, 1, 0)
+        return 86_400 * int(days or 0) + sum(
+            int(x or 0) * u for x, u in zip(rest, units, strict=True)
+        )
+
+
+def load(config: Path | None, **flags: Any) -> Site:
+    home = Path(os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config"))
+    usual = [
+        path for path in (Path("mcstudy-site.toml"), home / "mcstudy/site.toml") if path.is_file()
+    ]
+    settings: dict[str, Any] = {}
+    if path := config or next(iter(usual), None):
+        try:
+            settings = tomllib.loads(decode(read_bytes(path))[0])
+            settings = {name: getattr(Site(**settings), name) for name in settings}
+        except (tomllib.TOMLDecodeError, InputError) as error:
+            raise InputError(f"{path}: {error}") from None
+    extra = [*settings.get("sbatch_options", ()), *(flags.pop("sbatch_options", None) or ())]
+    given = {name: value for name, value in flags.items() if value is not None}
+    return Site(**settings | given | {"sbatch_options": extra})

@@ -1,0 +1,216 @@
+"""What a worker does: run replications until its time is up, and return them as one block."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+import threading
+import time
+import traceback
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from mcstudy.design import contract
+from mcstudy.design.description import processor
+from mcstudy.design.job import Answer, Cell, Job
+from mcstudy.engine import streams
+from mcstudy.engine.plan import Span
+from mcstudy.errors import InputError
+from mcstudy.kernels.jit import Clock
+from mcstudy.store import blocks
+
+_PROCESS = uuid.uuid4().hex
+FIRST_REPLICATIONS = 20  # a method that fails on this many stops the run
+
+
+class Stop(BaseException):
+    """Raised by a signal inside a task that runs in the main process."""
+
+
+@dataclass(frozen=True)
+class Done:
+    block: bytes | None
+    unfinished: list[Span]
+    seconds: float
+    kernel_seconds: float
+
+
+def pack(job: Job) -> bytes:
+    """The job for a worker, with the user's modules inside, so that it needs none of their files."""
+    job = replace(job, sender=(_PROCESS, os.getpid()))
+    known = cloudpickle.list_registry_pickle_by_value()
+    ours = [m for n, m in job.modules.items() if n not in known and sys.modules.get(n) is m]
+    try:
+        for module in ours:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return bytes(cloudpickle.dumps(job))
+        except Exception:  # some other global of a module, perhaps: send only what the code names
+            return bytes(cloudpickle.dumps(replace(job, modules={})))
+    except Exception as error:
+        raise InputError(
+            f"the design cannot be sent to workers ({error}). Create such objects inside the "
+            "function that uses them, or run with --workers 1."
+        ) from None
+    finally:
+        for module in ours:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+_unpacked: dict[bytes, Job] = {}
+
+
+def _job(source: Job | bytes) -> Job:
+    if isinstance(source, Job):
+        return source
+    digest = hashlib.sha256(source).digest()
+    if (job := _unpacked.get(digest)) is None:
+        _unpacked.clear()
+        job = _unpacked[digest] = pickle.loads(source)
+    if job.sender != (_PROCESS, os.getpid()):  # for imports inside the user's functions
+        sys.modules.update(job.modules)
+    return job
+
+
+class _OneThread:
+    """BLAS on one thread while any task runs: faster beside other workers, and repeatable."""
+
+    lock, users, limit = threading.Lock(), 0, None
+
+    @staticmethod
+    @functools.lru_cache(maxsize=1)
+    def controller(modules: int) -> Any:
+        return ThreadpoolController()
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    state: Any = _OneThread
+    with state.lock:
+        state.users += 1
+        if state.users == 1:
+            state.limit = state.controller(len(sys.modules)).limit(limits=1)
+    try:
+        yield
+    finally:
+        with state.lock:
+            state.users -= 1
+            if state.users == 0:
+                state.limit.restore_original_limits()
+
+
+def stream(job: Job, cell: Cell, replication: int, number: int) -> np.random.Generator:
+    return streams.generator(job.seed, cell.identity, replication, number)
+
+
+def _error_text(error: BaseException) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = f"{frame.filename.rsplit('/', 1)[-1]}, line {frame.lineno}"
+    return f"{type(error).__name__}: {str(error)[:300]} ({place})"
+
+
+def replicate(
+    job: Job, cell: Cell, replication: int, methods: tuple[str, ...]
+) -> list[tuple[Answer, str | None]]:
+    """Each method's stored fields and error, on one data set."""
+    fresh = functools.partial(stream, job, cell, replication, streams.METHOD)
+    sample, out = None, []
+    for name in methods:
+        began, answer, text = time.perf_counter(), {}, None
+        try:
+            sample = sample or job.sample(cell, stream(job, cell, replication, streams.DATA))
+            answer = job.answer(cell, name, sample, fresh)
+        except MemoryError:
+            raise  # the machine's failure, not the method's
+        except (Exception, SystemExit) as error:
+            text = _error_text(error)
+        facts = {"replication": replication, "failed": text is not None}
+        out.append((facts | {"seconds": time.perf_counter() - began} | answer, text))
+    return out
+
+
+class _Running:
+    def __init__(self, job: Job, work: list[Span], run_id: str) -> None:
+        self.job, self.work, self.run_id = job, work, run_id
+        self.finished: list[tuple[Span, list[tuple[Answer, str | None]]]] = []
+        self.stopped = False
+
+    def block(self) -> bytes | None:
+        by_key: dict[str, list[tuple[Answer, str | None]]] = {}
+        for span, results in list(self.finished):
+            for name, result in zip(span.methods, results, strict=True):
+                by_key.setdefault(self.job.cells[span.cell].keys[name], []).append(result)
+        records = []
+        for key, results in by_key.items():
+            results.sort(key=lambda result: result[0]["replication"])
+            errors = {answer["replication"]: text for answer, text in results if text}
+            rows = blocks.as_rows([answer for answer, _ in results])
+            records.append(blocks.Record(key, rows, errors, [processor()]))
+        return blocks.encode(records) if records else None
+
+    def unfinished(self) -> list[Span]:
+        count, left = len(self.finished), []
+        for span in self.work:
+            if count < len(span):
+                left.append(replace(span, start=span.start + count))
+            count = max(count - len(span), 0)
+        return left
+
+
+running: set[_Running] = set()
+
+
+def work(source: Job | bytes, spans: list[Span], seconds: float, run_id: str) -> Done:
+    job, began, in_kernels = _job(source), time.perf_counter(), Clock.seconds
+    task = _Running(job, spans, run_id)
+    with one_thread():
+        try:
+            running.add(task)
+            for span, number in ((s, n) for s in spans for n in range(s.start, s.stop)):
+                task.finished.append(
+                    (span, replicate(job, job.cells[span.cell], number, span.methods))
+                )
+                if task.stopped or time.perf_counter() - began > seconds:
+                    break
+            running.discard(task)
+        except Stop:
+            pass
+        finally:
+            running.discard(task)
+    block, spent = task.block(), time.perf_counter() - began
+    return Done(block, task.unfinished(), spent, Clock.seconds - in_kernels)
+
+
+def harvest(run_id: str) -> list[bytes]:
+    """Stop a run's tasks on this worker, and take what they have finished without waiting."""
+    tasks = [task for task in list(running) if task.run_id == run_id]
+    for task in tasks:
+        task.stopped = True
+    return [block for task in tasks if (block := task.block())]
+
+
+def pilot(source: Job | bytes, spans: list[Span]) -> None:
+    """The contract check, for each method with work and each number of variables.
+
+    It also compiles the kernels, once, before the other workers need them.
+    """
+    job, by_kind = _job(source), {}  # type: ignore[var-annotated]
+    for span in spans:
+        for name in span.methods:
+            by_kind.setdefault((name, job.cells[span.cell].k), []).append(span)
+    generators = functools.partial(stream, job)
+    with one_thread():
+        for cell in {type(job.cells[s.cell].process): job.cells[s.cell] for s in spans}.values():
+            contract.check_process(job, cell, generators)
+        for (name, _), own in by_kind.items():
+            turns = ((own[i % len(own)], i // len(own)) for i in range(FIRST_REPLICATIONS))
+            trials = ((job.cells[span.cell], span.start + turn) for span, turn in turns)
+            contract.check_method(job, name, trials, generators)

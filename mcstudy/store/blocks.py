@@ -1,0 +1,134 @@
+"""Blocks: zip files of NumPy record arrays, named after their own checksum."""
+
+import io
+import json
+import threading
+import uuid
+import zipfile
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.store import files, inventory, spans
+from mcstudy.store.manifest import FORMAT_VERSION
+
+
+@dataclass(frozen=True)
+class Record:
+    """Replications of one result: a row each, in order, with NaN for what a row lacks."""
+
+    key: str
+    rows: NDArray[Any]
+    errors: dict[int, str]
+    cpus: list[str]
+
+
+def _blank(count: int, shapes: Mapping[str, tuple[int, ...]]) -> NDArray[Any]:
+    own = {name: shape for name, shape in shapes.items() if name not in ("replication", "failed")}
+    floats = [(name, "<f8", shape) for name, shape in own.items()]
+    rows = np.zeros(count, [("replication", "<i8"), ("failed", "?"), *floats])
+    for name in own:
+        rows[name] = np.nan
+    return rows
+
+
+def as_rows(answers: Sequence[Mapping[str, Any]]) -> NDArray[Any]:
+    examples = {name: value for answer in answers for name, value in answer.items()}
+    rows = _blank(len(answers), {name: np.shape(value) for name, value in examples.items()})
+    for name in examples:
+        have = [i for i, answer in enumerate(answers) if name in answer]
+        rows[name][have] = [answers[i][name] for i in have]
+    return rows
+
+
+def _pack(file: IO[bytes], records: Iterable[Record]) -> None:
+    results = {}
+    with zipfile.ZipFile(file, "w") as archive:
+        for record in records:
+            with archive.open(f"{record.key}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, record.rows, allow_pickle=False)
+            results[record.key] = {
+                "replications": spans.runs(record.rows["replication"].tolist()),
+                "errors": record.errors,
+                "seconds": float(record.rows["seconds"].sum()),
+                "fields": record.rows.dtype.names,
+                "cpus": record.cpus,
+            }
+        # The id gives every block its own name, so no two compactions delete each other's output.
+        index = {"format_version": FORMAT_VERSION, "id": uuid.uuid4().hex, "results": results}
+        archive.writestr(inventory.INDEX, json.dumps(index), zipfile.ZIP_DEFLATED)
+
+
+def encode(records: Iterable[Record]) -> bytes:
+    buffer = io.BytesIO()
+    _pack(buffer, records)
+    return buffer.getvalue()
+
+
+def save(folder: Path, content: bytes | Iterable[Record]) -> Path:
+    """Write a block under a temporary name, and rename it."""
+    with files.scratch(folder / "blocks") as path:
+        with path.open("wb") as file:
+            if isinstance(content, bytes):
+                file.write(content)
+            else:
+                _pack(file, content)
+        target = path.with_name(f"{inventory.checksum(path)}.zip")
+        files.publish(path, target)
+    return target
+
+
+class Vanished(Exception):
+    """A block was compacted away after the inventory was taken."""
+
+
+class Reader:
+    """Pools a result's replications from its blocks, keeping a few files open."""
+
+    def __init__(self, found: inventory.Inventory) -> None:
+        self.inventory = found
+        self._open: dict[Path, zipfile.ZipFile] = {}
+        self._lock = threading.Lock()
+
+    def close(self) -> None:
+        while self._open:
+            self._open.popitem()[1].close()
+
+    def _rows(self, entry: inventory.Entry) -> NDArray[Any]:
+        with self._lock:
+            try:
+                if entry.file not in self._open:
+                    if len(self._open) >= 128:
+                        self._open.popitem()[1].close()
+                    self._open[entry.file] = zipfile.ZipFile(entry.file)
+                with self._open[entry.file].open(f"{entry.key}.npy") as member:
+                    return np.lib.format.read_array(member, allow_pickle=False)
+            except OSError:
+                if entry.file.exists():
+                    raise
+                raise Vanished(entry.file) from None
+
+    def record(self, key: str, limit: int | None = None) -> Record:
+        """Each replication below `limit` once, however many blocks hold it."""
+        entries = self.inventory.entries.get(key, [])
+        entries = [e for e in entries if limit is None or e.done % (1 << limit)]
+        parts = [self._rows(entry) for entry in entries]
+        numbers = np.unique(np.concatenate([np.empty(0, int), *(p["replication"] for p in parts)]))
+        numbers = numbers if limit is None else numbers[numbers < limit]
+        if len(parts) == 1:
+            rows = parts[0][: len(numbers)]
+        else:
+            shapes = {n: p.dtype[n].shape for p in parts for n in p.dtype.names or ()}
+            rows = _blank(len(numbers), {"seconds": (), **shapes})
+            while parts:  # the first copy is written last
+                part = parts.pop()
+                part = part[part["replication"] <= numbers[-1]]
+                at = np.searchsorted(numbers, part["replication"])
+                for name in rows.dtype.names or ():
+                    rows[name][at] = part[name] if name in (part.dtype.names or ()) else np.nan
+        errors = {n: e for n, e in self.inventory.errors(key).items() if limit is None or n < limit}
+        return Record(key, rows, errors, sorted({cpu for entry in entries for cpu in entry.cpus}))

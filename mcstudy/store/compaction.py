@@ -1,0 +1,77 @@
+"""Merge small blocks into few. The merged block is on disk before any source is deleted, and
+readers count a replication once, so a kill at any moment loses and doubles nothing."""
+
+import contextlib
+from collections.abc import Collection
+from pathlib import Path
+
+from mcstudy.store import blocks, files, inventory
+
+_TIDY = 8  # a folder with no more blocks than this is left alone
+_PACKS = 40
+_SMALLEST_PACK = 16 * 2**20
+
+
+def merge(folder: Path, sources: list[Path], keep: Collection[str] | None = None) -> Path | None:
+    """Replace `sources` by one block, which holds all their results or only those in `keep`."""
+    found = inventory.scan(folder, only=sources)
+    keys = sorted(key for key in found.entries if keep is None or key in keep)
+    with contextlib.closing(blocks.Reader(found)) as reader:
+        try:
+            merged = blocks.save(folder, map(reader.record, keys)) if keys else None
+        except blocks.Vanished:
+            return None  # another job is doing the same
+    for path in found.sizes:
+        files.remove(path)
+    return merged
+
+
+def compact(folder: Path) -> None:
+    """Leave at most about 2 * _PACKS blocks, with each result's replications mostly together."""
+    found = inventory.scan(folder, verify=False)
+    files.sweep(folder)
+    files.sweep(folder / "blocks")
+    if len(found.sizes) <= _TIDY:
+        return
+    target = max(sum(found.sizes.values()) // _PACKS, _SMALLEST_PACK)
+    ordered = dict.fromkeys(e.file for key in sorted(found.entries) for e in found.entries[key])
+    groups: list[list[Path]] = [[]]
+    size = 0
+    for path in ordered:
+        if found.sizes[path] < target // 2:
+            if size >= target:
+                groups.append([])
+                size = 0
+            groups[-1].append(path)
+            size += found.sizes[path]
+    for group in groups:
+        if len(group) > 1:
+            merge(folder, group)
+
+
+def prune(folder: Path, keep: Collection[str]) -> None:
+    """Delete every result that is not in `keep`."""
+    found = inventory.scan(folder, verify=False)
+    stale = {e.file for key, entries in found.entries.items() if key not in keep for e in entries}
+    for path in sorted(stale):
+        merge(folder, [path], keep)
+
+
+class Writer:
+    """Saves one run's blocks, merging each 16 of a size, so that a long run keeps few files."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._tiers: list[list[Path]] = [[], [], []]
+
+    def save(self, content: bytes) -> None:
+        self._tiers[0].append(blocks.save(self.folder, content))
+        for tier, above in zip(self._tiers, self._tiers[1:], strict=False):
+            if len(tier) >= 16:
+                above.extend(filter(None, [merge(self.folder, tier)]))
+                tier.clear()
+
+    def close(self) -> None:
+        """Merge the smallest tiers, as a shard does before it ends."""
+        if len(small := self._tiers[0] + self._tiers[1]) > 1:
+            merge(self.folder, small)

@@ -1,0 +1,87 @@
+"""Writes that a crash, a full disk or another job cannot leave half done."""
+
+import contextlib
+import errno
+import os
+import shutil
+import time
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from mcstudy.errors import RunError
+
+TEMPORARY = ".tmp-"
+
+
+def temporary(folder: Path) -> Path:
+    return folder / f"{TEMPORARY}{uuid.uuid4().hex}"
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    with contextlib.suppress(OSError):
+        path.unlink()
+
+
+@contextlib.contextmanager
+def scratch(folder: Path) -> Iterator[Path]:
+    """A temporary name in `folder`, removed afterwards unless it was renamed."""
+    path = temporary(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield path
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        fix = "Free some space or quota" if full else "Make it writable or choose another --out"
+        raise RunError(
+            f"cannot write to {folder}: {error.strerror or error}. Earlier results are intact. "
+            f"{fix}, then run the same command again."
+        ) from error
+    finally:
+        remove(path)
+
+
+def publish(source: Path, target: Path) -> None:
+    """Flush a file to disk, then give it its name."""
+    with source.open("rb+") as file:
+        os.fsync(file.fileno())
+    os.replace(source, target)
+    with contextlib.suppress(OSError):  # not every file system can flush a folder
+        handle = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+def write(target: Path, content: bytes) -> None:
+    with scratch(target.parent) as path:
+        path.write_bytes(content)
+        publish(path, target)
+
+
+def replace_folder(source: Path, target: Path) -> None:
+    """Put a finished folder in place. Readers find an old one, a new one or, briefly, none."""
+    for _ in range(100):
+        old = temporary(target.parent)
+        with contextlib.suppress(FileNotFoundError):
+            target.rename(old)
+        try:
+            source.rename(target)
+            return
+        except OSError as error:  # another job got in between
+            if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):
+                raise
+        finally:
+            remove(old)
+    raise OSError(errno.EBUSY, "other jobs keep replacing the summary")
+
+
+def sweep(folder: Path, older_than: float = 3600) -> None:
+    """Remove what killed jobs left behind."""
+    for path in folder.glob(f"{TEMPORARY}*"):
+        with contextlib.suppress(OSError):
+            if time.time() - path.stat().st_mtime > older_than:
+                remove(path)

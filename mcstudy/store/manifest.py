@@ -1,0 +1,88 @@
+"""study.json: what the folder's study is, as data."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from mcstudy.errors import InputError
+from mcstudy.store import files
+
+FORMAT_VERSION = 1
+NAME = "study.json"
+Manifest = dict[str, Any]
+_REQUIRED = ("name", "replications", "axes", "coordinates", "methods", "cells", "provenance")
+
+
+class DamagedManifest(InputError):
+    """study.json cannot be read. Running the design again rewrites it."""
+
+
+def check_version(version: Any, path: Path) -> None:
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has results format version {version}, newer than this mcstudy reads "
+            f"({FORMAT_VERSION}). Upgrade mcstudy. The folder was left untouched."
+        )
+
+
+def read(folder: Path) -> Manifest:
+    try:
+        manifest = json.loads((folder / NAME).read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"{folder} holds no study: it has no {NAME}. Give the folder that `mcstudy run` wrote."
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot read {folder / NAME}: {error.strerror}.") from None
+    except ValueError:
+        manifest = None
+    if isinstance(manifest, dict):
+        check_version(manifest.get("format_version"), folder)
+        if manifest.get("format_version") == 1 and all(name in manifest for name in _REQUIRED):
+            return manifest
+    raise DamagedManifest(
+        f"{folder / NAME} is damaged, or not mcstudy's. If the folder is a study's, run its design "
+        "again: that rewrites the file and keeps the results."
+    )
+
+
+def existing(folder: Path, name: str) -> Manifest | None:
+    """The manifest of study `name` in `folder`, if any. Refuses a folder with anything else."""
+    if not folder.exists():
+        return None
+    if not folder.is_dir():
+        raise InputError(f"{folder} is a file. Choose a new or empty folder for the results.")
+    names = sorted(p.name for p in folder.iterdir() if not p.name.startswith(files.TEMPORARY))
+    names = [one for one in names if one != ".DS_Store"]
+    ours = any((folder / "blocks").glob("?" * 32 + ".zip"))
+    if not names or (ours and not (folder / NAME).exists()):
+        return None
+    if not (folder / NAME).exists():
+        raise InputError(
+            f"{folder} holds something else ({', '.join(names[:3])}) and was left untouched. "
+            "Choose a new or empty folder with --out."
+        )
+    try:
+        manifest = read(folder)
+    except DamagedManifest:
+        if ours:
+            return None
+        raise
+    if manifest["name"] != name:
+        raise InputError(
+            f"{folder} holds the study {manifest['name']!r}, not {name!r}, and was left untouched. "
+            "Choose another folder with --out."
+        )
+    return manifest
+
+
+def digest(manifest: Manifest) -> str:
+    """Of everything but the provenance, for telling whether two manifests are one study."""
+    definition = {k: v for k, v in manifest.items() if k not in ("provenance", "format_version")}
+    return hashlib.sha256(json.dumps(definition).encode()).hexdigest()[:32]
+
+
+def write(folder: Path, manifest: Manifest) -> None:
+    content = json.dumps({"format_version": FORMAT_VERSION, **manifest}, allow_nan=False)
+    files.write(folder / NAME, content.encode())

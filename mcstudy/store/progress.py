@@ -1,0 +1,79 @@
+"""How much of a study is done, from the manifest and the blocks' indexes alone."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+from mcstudy.store import manifest
+from mcstudy.store.inventory import Inventory
+
+
+@dataclass(frozen=True)
+class Count:
+    cell: dict[str, Any]
+    method: str
+    done: int  # failures included
+    failed: int
+    missing: int
+    seconds_each: float | None
+
+
+@dataclass(frozen=True)
+class Progress:
+    counts: list[Count]
+    state: str  # a digest that changes whenever the summary would
+    unused: int  # stored replications that the current design does not ask for
+    cpus: list[str]
+
+    @property
+    def missing(self) -> int:
+        return sum(count.missing for count in self.counts)
+
+    @property
+    def done(self) -> int:
+        return sum(count.done for count in self.counts)
+
+    @property
+    def failed(self) -> int:
+        return sum(count.failed for count in self.counts)
+
+    @property
+    def caution(self) -> str:
+        """The words that mark an unfinished study wherever it is shown; empty if it is finished."""
+        total = self.done + self.missing
+        return (
+            f"UNFINISHED: {self.done:,} of {total:,} method-replications done"
+            if self.missing
+            else ""
+        )
+
+    def seconds_left(self) -> float | None:
+        """Core-seconds, at each result's own pace so far or else its method's, or anyone's."""
+        paces: dict[str, list[float]] = {}
+        for count in self.counts:
+            if count.seconds_each is not None:
+                paces.setdefault(count.method, []).append(count.seconds_each)
+        if not paces:
+            return None
+        usual = {method: sum(known) / len(known) for method, known in paces.items()}
+        overall = sum(usual.values()) / len(usual)
+        return sum(
+            c.missing * (c.seconds_each or usual.get(c.method, overall)) for c in self.counts
+        )
+
+
+def measure(study: manifest.Manifest, found: Inventory) -> Progress:
+    wanted, counts = study["replications"], []
+    digest, used = hashlib.sha256(manifest.digest(study).encode()), {}
+    for cell in study["cells"]:
+        for method, key in cell["keys"].items():
+            bits, entries = found.done(key) % (1 << wanted), found.entries.get(key, [])
+            done = used[key] = bits.bit_count()
+            failed = sum(n < wanted for n in found.errors(key))
+            stored = sum(entry.done.bit_count() for entry in entries)
+            pace = sum(entry.seconds for entry in entries) / stored if stored else None
+            counts.append(Count(cell["values"], method, done, failed, wanted - done, pace))
+            digest.update(f"{bits:x},".encode())
+    unused = sum(found.done(key).bit_count() - used.get(key, 0) for key in found.entries)
+    cpus = {cpu for key in used for entry in found.entries.get(key, []) for cpu in entry.cpus}
+    return Progress(counts, digest.hexdigest()[:32], unused, sorted(cpus))

@@ -1,0 +1,66 @@
+"""Read access to a results folder. Nothing in the folder is executed or changed."""
+
+import warnings
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.store import blocks, inventory, manifest, progress
+
+
+class Results:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.manifest = manifest.read(folder)
+        self.cells: list[dict[str, Any]] = self.manifest["cells"]
+        self.axes: list[str] = self.manifest["axes"]
+        self.coordinates: dict[str, list[Any]] = self.manifest["coordinates"]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Results, (self.folder,)
+
+    @cached_property
+    def reader(self) -> blocks.Reader:
+        found = inventory.scan(self.folder)
+        if found.damaged:
+            warnings.warn(
+                f"{len(found.damaged)} damaged block(s) in {self.folder} are left out. Run the "
+                "design again to recompute them.",
+                stacklevel=2,
+            )
+        return blocks.Reader(found)
+
+    @cached_property
+    def progress(self) -> progress.Progress:
+        return progress.measure(self.manifest, self.reader.inventory)
+
+    def close(self) -> None:
+        if "reader" in vars(self):
+            self.reader.close()
+
+    def record(self, cell: dict[str, Any], method: str, limit: int | None = None) -> blocks.Record:
+        wanted = min(limit or self.manifest["replications"], self.manifest["replications"])
+        while True:
+            try:
+                return self.reader.record(cell["keys"][method], wanted)
+            except blocks.Vanished:
+                vars(self).pop("reader", None)
+
+    def fields(self) -> list[str]:
+        entries = self.reader.inventory.entries
+        keys = (key for cell in self.cells for key in cell["keys"].values())
+        return sorted({name for key in keys for e in entries.get(key, []) for name in e.fields})
+
+    def truth(self, cell: dict[str, Any]) -> NDArray[Any]:
+        """(target, horizon, response, shock)."""
+        k = cell["variables"]
+        return np.array(cell["truth"], dtype=float).reshape(
+            len(self.coordinates["target"]), -1, k, k
+        )
+
+    def place(self, cell: dict[str, Any]) -> dict[str, int]:
+        """The cell's index on each grid axis."""
+        return {axis: self.coordinates[axis].index(cell["values"][axis]) for axis in self.axes}
