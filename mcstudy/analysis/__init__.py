@@ -1,0 +1,1 @@
+"""Statistics of stored replications: summaries, paired comparisons and verdicts."""

@@ -1,0 +1,112 @@
+"""Test a design's claims as inequalities, with Monte Carlo error.
+
+Each side is a mean over elements of a smooth function of replication means. Its error is the
+mean of each replication's linear contribution, which carries the correlation between horizons
+and the pairing of methods. Cells are independent.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcstudy.analysis import scores as sc
+from mcstudy.analysis.scores import Array
+from mcstudy.store.results import Results
+
+Z = 1.96
+
+
+def _terms(
+    results: Results, rows: Array, truth: Array, statistic: str, index: dict[str, list[int]]
+) -> Iterator[Array]:
+    """Arrays (replication, element) whose column means are the statistic's values."""
+    fields = rows.dtype.names or ()
+    if f"diagnostic_{statistic}" in fields:
+        yield rows[f"diagnostic_{statistic}"][:, None]
+        return
+    k = truth.shape[-1]
+    part = np.ix_(
+        index["horizon"], *([i for i in index[dim] if i < k] for dim in ("response", "shock"))
+    )
+    for g in index["target"]:
+        if statistic in ("absolute_bias", "rmse") and "estimate" in fields:
+            errors = sc.difference(rows["estimate"][:, g], truth[g])[:, *part].reshape(
+                len(rows), -1
+            )
+            size = np.sqrt(sc.average(errors**2, 0))
+            errors, size = errors[:, size > 0], size[size > 0]
+            yield (
+                (errors**2 / size + size) / 2
+                if statistic == "rmse"
+                else errors * np.sign(sc.average(errors, 0))
+            )
+            continue
+        for i in index["level"]:
+            level = results.coordinates["level"][i]
+            if (whole := sc.scores(rows, truth, g, i, level)) is None:
+                continue
+            found = sc.Scores(
+                whole.lower[:, *part], whole.upper[:, *part], whole.truth[part], level
+            )
+            hits = found.covered[:, ~found.fixed]
+            if statistic == "coverage":
+                yield hits
+            elif statistic == "coverage_error":
+                yield np.sign(sc.average(hits, 0) - level) * (hits - level)
+            elif statistic == "joint_coverage":
+                yield found.jointly(1)[:, ~found.fixed.all(axis=0)]
+            elif statistic == "mean_width":
+                yield found.width[:, ~found.fixed]
+
+
+def _side(results: Results, statistic: str, side: Any) -> tuple[float, dict[int, Array]]:
+    """The side's value, and for each cell its replications' contributions to the error."""
+    if not isinstance(side, dict):
+        return float(side), {}
+    known = results.coordinates
+    index = {dim: [values.index(v) for v in side.get(dim, values)] for dim, values in known.items()}
+    total, count, errors = 0.0, 0, {}
+    for c, cell in enumerate(results.cells):
+        if any(i not in index[axis] for axis, i in results.place(cell).items()):
+            continue
+        errors[c] = np.zeros(results.manifest["replications"])
+        for m in index["method_name"]:
+            rows = results.record(cell, known["method_name"][m]).rows
+            if len(rows) < 2:
+                return np.nan, {}
+            for terms in _terms(results, rows, results.truth(cell), statistic, index):
+                terms = terms[:, ~np.isnan(terms).all(axis=0)]
+                means, n = sc.average(terms, 0), (~np.isnan(terms)).sum(axis=0)
+                total, count = total + means.sum(), count + len(means)
+                with np.errstate(invalid="ignore"):
+                    errors[c][rows["replication"]] += np.nansum((terms - means) / n, axis=1)
+    return (total / count, {c: e / count for c, e in errors.items()}) if count else (np.nan, {})
+
+
+def judge(results: Results) -> pd.DataFrame:
+    """A claim holds, or fails, if the whole 95% interval of its difference says so."""
+    rows = []
+    for claim in results.manifest.get("claims", []):
+        (low, minus), (high, plus) = (
+            _side(results, claim["statistic"], claim[s]) for s in ("smaller", "larger")
+        )
+        squares = sum(np.sum((plus.get(c, 0) - minus.get(c, 0)) ** 2) for c in {*plus, *minus})
+        se, within = float(np.sqrt(squares)), claim["within"]
+        slack = high - low - claim["margin"] if within is None else within - abs(high - low)
+        verdict = "holds" if slack > Z * se else "fails" if slack < -Z * se else "undecided"
+        if results.manifest["replications"] < 20:
+            verdict = "undecided"  # too few for the standard error to mean much
+        relation = (
+            f"within {within:g}"
+            if within
+            else f"< by {claim['margin']:g}"
+            if claim["margin"]
+            else "<"
+        )
+        rows.append((claim["text"], claim["statistic"], low, relation, high, se, verdict))
+    results.close()
+    return pd.DataFrame(
+        rows, columns=["claim", "statistic", "left", "relation", "right", "se", "verdict"]
+    )

@@ -1,0 +1,62 @@
+"""Our coverage against a printed table."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """`cells` has the printed rows, with `printed`, `ours`, `agrees`, `n` and `n_failed`."""
+
+    cells: pd.DataFrame
+    allowed: int
+
+    @property
+    def unrun(self) -> int:
+        return int(self.cells["ours"].isna().sum())
+
+    @property
+    def agreeing(self) -> int:
+        return int(self.cells["agrees"].sum())
+
+    @property
+    def mean_difference(self) -> float:
+        return float((self.cells["ours"] - self.cells["printed"]).abs().mean())
+
+    @property
+    def passed(self) -> bool:
+        return not self.unrun and len(self.cells) - self.agreeing <= self.allowed
+
+
+def allowed_disagreements(count: int) -> int:
+    """2% of the cells, or the 99.9% point for independent three-sigma events if that is more.
+
+    Cells share their samples, so disagreements come in clusters; hence the 2%.
+    """
+    independent = next(k for k in range(count + 1) if special.bdtr(k, count, 0.0027) >= 0.999)
+    return min(max(count // 50, independent), count // 4)
+
+
+def agreement(summary: xr.Dataset, published: dict[str, Any]) -> Agreement:
+    """A cell agrees if |ours - printed| <= 3 sqrt(c (1 - c) (1/R + 1/R')) + 0.005, c their mean."""
+    cells = pd.DataFrame(published["cells"]).rename(
+        columns={"coverage": "printed", "median_width": "printed_width"}
+    )
+    points = {
+        dim: xr.DataArray(cells[dim].to_list(), dims="row") for dim in summary["coverage"].dims
+    }
+    ours = summary[["coverage", "median_width", "n", "n_failed"]].sel(points)
+    cells["ours"], cells["n"], cells["n_failed"] = (
+        ours[n].values for n in ("coverage", "n", "n_failed")
+    )
+    if "printed_width" in cells:
+        cells["our_width"] = ours["median_width"].values
+    c = (cells["ours"] + cells["printed"]) / 2
+    noise = np.sqrt(c * (1 - c) * (1 / cells["n"] + 1 / published["replications"]))
+    cells["agrees"] = (cells["ours"] - cells["printed"]).abs() <= 3 * noise + 0.005 + 1e-12
+    return Agreement(cells, allowed_disagreements(len(cells)))

@@ -1,0 +1,72 @@
+"""Every stored replication, as lazy arrays."""
+
+from typing import Any
+
+import dask.array
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mcstudy.analysis.layout import PATH, study_attributes
+from mcstudy.analysis.summary import diagnostic_name
+from mcstudy.store.results import Results
+
+_OWN_DIMENSIONS = {
+    "estimate": ("target", *PATH),
+    "lower": ("target", "level", *PATH),
+    "upper": ("target", "level", *PATH),
+    "in_set": ("target", "level", *PATH[1:]),
+    "p_value": ("target", *PATH[1:]),
+}
+
+
+class _Chunks:
+    """Loads one field of one cell and method."""
+
+    def __init__(self, results: Results, field: str, shape: tuple[int, ...]) -> None:
+        self.results, self.field, self.shape = results, field, shape
+        self.cells = {tuple(results.place(cell).values()): cell for cell in results.cells}
+
+    def __call__(self, block_id: Any = None) -> Any:
+        out, outer = np.full(self.shape, np.nan), 1 + len(self.results.axes)
+        if cell := self.cells.get(tuple(block_id[1:outer])):
+            rows = self.results.record(
+                cell, self.results.coordinates["method_name"][block_id[0]]
+            ).rows
+            if self.field in (rows.dtype.names or ()):
+                out[rows["replication"], *map(slice, rows[self.field].shape[1:])] = rows[self.field]
+        return out.reshape((1,) * outer + self.shape)
+
+
+def replications(results: Results) -> xr.Dataset:
+    numbers = {"replication": range(results.manifest["replications"])}
+    known = {name: np.array(values) for name, values in (results.coordinates | numbers).items()}
+    outer, variables = ("method_name", *results.axes), {}
+    fields = {"estimate", "lower", "upper", "failed", "seconds", *results.fields()} - {
+        "replication"
+    }
+    for field in sorted(fields):
+        inner = ("replication", *_OWN_DIMENSIONS.get(field, ()))
+        shape = tuple(len(known[dim]) for dim in inner)
+        array = dask.array.map_blocks(
+            _Chunks(results, field, shape),
+            chunks=[(1,) * len(known[dim]) for dim in outer] + [(size,) for size in shape],
+            dtype=float,
+            meta=np.empty((0,) * (len(outer) + len(inner))),
+            name=f"{field}-{results.progress.state}",
+        )
+        variables[diagnostic_name(field, results) or field] = (*outer, *inner), array
+    order = "method_name", "target", "level", *results.axes, "replication", *PATH
+    return xr.Dataset(variables, known, study_attributes(results)).transpose(*order)
+
+
+def failures(results: Results) -> pd.DataFrame:
+    wanted = results.manifest["replications"]
+    rows = [
+        (method, *(cell["values"][axis] for axis in results.axes), number, text)
+        for cell in results.cells
+        for method, key in cell["keys"].items()
+        for number, text in sorted(results.reader.inventory.errors(key).items())
+        if number < wanted
+    ]
+    return pd.DataFrame(rows, columns=["method_name", *results.axes, "replication", "error"])

@@ -1,0 +1,117 @@
+"""What each replication scores, and means with Monte Carlo standard errors.
+
+Replications are on the first axis, and NaN marks an element that a replication does not have.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def mean_and_se(x: Array) -> tuple[Array, Array]:
+    have = ~np.isnan(x)
+    n, whole = have.sum(axis=0), have.all()
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        mean = (x if whole else np.where(have, x, 0)).sum(axis=0) / n
+        squares = ((x - mean) if whole else np.where(have, x - mean, 0)) ** 2
+        return mean, np.sqrt(squares.sum(axis=0) / (n * (n - 1)))
+
+
+def share_and_se(x: Array) -> tuple[Array, Array]:
+    n = (~np.isnan(x)).sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = np.nansum(x, axis=0) / n
+        return share, np.sqrt(share * (1 - share) / n)
+
+
+def median_and_se(x: Array) -> tuple[Array, Array]:
+    """The standard error is half the gap between the order statistics at n/2 -+ sqrt(n)/2."""
+    ordered, n = np.sort(x, axis=0), (~np.isnan(x)).sum(axis=0)
+
+    def at(rank: Array) -> Array:
+        return np.take_along_axis(ordered, np.clip(rank, 0, np.maximum(n - 1, 0))[None], 0)[0]
+
+    reach = np.maximum(np.round(np.sqrt(n)), 1).astype(int)
+    with np.errstate(invalid="ignore"):
+        gap = (
+            (at(n // 2 + reach) - at((n - 1) // 2 - reach))
+            * np.sqrt(n)
+            / (4 * reach + 2 * (1 - n % 2))
+        )
+    return (at((n - 1) // 2) + at(n // 2)) / 2, np.where(n > 1, gap, np.nan)
+
+
+def average(x: Array, axis: Any) -> Array:
+    """The mean of what is not NaN; NaN if nothing is."""
+    have = ~np.isnan(x)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.asarray(np.where(have, x, 0).sum(axis=axis) / have.sum(axis=axis))
+
+
+def difference(a: Array, b: Array) -> Array:
+    """a - b, and 0 where both are the same infinity."""
+    with np.errstate(invalid="ignore"):
+        return np.where(a == b, 0.0, a - b)
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One target and level. The limits are (replication, horizon, response, shock)."""
+
+    lower: Array
+    upper: Array
+    truth: Array
+    level: float
+
+    def _marked(self, flags: Array) -> Array:
+        return np.where(np.isnan(self.lower) | np.isnan(self.truth), np.nan, flags)
+
+    @cached_property
+    def _slack(self) -> Array:
+        # An element fixed by construction must not miss by rounding.
+        return np.where(np.isfinite(self.truth), 1e-12 * np.abs(self.truth), 0)
+
+    @cached_property
+    def below(self) -> Array:
+        return self._marked(self.truth + self._slack < self.lower)
+
+    @cached_property
+    def above(self) -> Array:
+        return self._marked(self.truth - self._slack > self.upper)
+
+    @cached_property
+    def covered(self) -> Array:
+        return 1 - self.below - self.above
+
+    def jointly(self, axis: Any) -> Array:
+        absent = np.isnan(self.covered).all(axis=axis)
+        return np.where(absent, np.nan, ~(self.covered == 0).any(axis=axis))
+
+    @cached_property
+    def width(self) -> Array:
+        return difference(self.upper, self.lower)
+
+    @cached_property
+    def score(self) -> Array:
+        """The interval score: the width, plus 2 / (1 - level) times the distance of a miss."""
+        miss = np.maximum(difference(self.lower, self.truth), difference(self.truth, self.upper))
+        return np.asarray(self.width + 2 / (1 - self.level) * np.maximum(miss, 0))
+
+    @cached_property
+    def fixed(self) -> Array:
+        """Elements whose interval is always the truth alone, as a restricted impact response's."""
+        free = (self.width > 1e3 * self._slack) | (self.covered == 0)
+        return np.asarray(~free.any(axis=0))
+
+
+def scores(rows: Array, truth: Array, g: int, i: int, level: float) -> Scores | None:
+    """Target `g` at level number `i`; None for a method without intervals."""
+    if "lower" not in (rows.dtype.names or ()) or not len(rows):
+        return None
+    limits = (np.ascontiguousarray(rows[name][:, g, i]) for name in ("lower", "upper"))
+    return Scores(*limits, truth[g], level)  # type: ignore[call-arg]

@@ -1,0 +1,110 @@
+"""The summary of a study, from its pooled replications, one cell and method in memory at a time."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mcstudy.analysis import scores as sc
+from mcstudy.analysis.layout import PATH, Filler
+from mcstudy.design.grid import RESERVED
+from mcstudy.store import summary_file
+from mcstudy.store.results import Results
+
+FAILURES = "Failed replications are left out of every statistic: n counts the others."
+PAIR = PATH[1:]
+_PREFIX = "diagnostic_"
+_ALWAYS = ("coverage", "miss_below", "miss_above", "mean_width", "median_width", "interval_score")
+
+
+def diagnostic_name(field: str, results: Results) -> str | None:
+    """A diagnostic keeps its own name unless the results use that for something else."""
+    if not field.startswith(_PREFIX):
+        return None
+    name = field.removeprefix(_PREFIX)
+    return field if name in RESERVED or name in results.axes else name
+
+
+def _intervals(out: Filler, place: dict[str, int], found: sc.Scores) -> None:
+    out.pair("coverage", place, PATH, sc.share_and_se(found.covered))
+    out.pair("miss_below", place, PATH, sc.share_and_se(found.below))
+    out.pair("miss_above", place, PATH, sc.share_and_se(found.above))
+    out.pair("joint_coverage", place, PAIR, sc.share_and_se(found.jointly(1)))
+    out.pair("overall_coverage", place, (), sc.share_and_se(found.jointly((1, 2, 3))))
+    out.pair("mean_width", place, PATH, sc.mean_and_se(found.width))
+    out.pair("median_width", place, PATH, sc.median_and_se(found.width))
+    out.pair("interval_score", place, PATH, sc.mean_and_se(found.score))
+
+
+def _one(out: Filler, results: Results, cell: dict[str, Any], m: int, method: str) -> None:
+    rows, truth = results.record(cell, method).rows, results.truth(cell)
+    place, fields = results.place(cell) | {"method_name": m}, rows.dtype.names or ()
+    if not len(rows):
+        return
+    out.put("n", place, (), (~rows["failed"]).sum())
+    out.put("n_failed", place, (), rows["failed"].sum())
+    out.put("seconds", place, (), rows["seconds"].sum())
+    for field in fields:
+        if name := diagnostic_name(field, results):
+            out.put(name, place, (), sc.average(rows[field], 0))
+    for g in range(len(truth)):
+        if "estimate" in fields:
+            errors, at = sc.difference(rows["estimate"][:, g], truth[g]), place | {"target": g}
+            with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+                mse, se = sc.mean_and_se(errors**2)
+                out.pair(
+                    "rmse", at, PATH, (np.sqrt(mse), np.where(mse == 0, 0, se / 2 / np.sqrt(mse)))
+                )
+            out.pair("bias", at, PATH, sc.mean_and_se(errors))
+        for i, level in enumerate(results.coordinates["level"]):
+            at = place | {"target": g, "level": i}
+            if found := sc.scores(rows, truth, g, i, level):
+                _intervals(out, at, found)
+            if "in_set" in fields:
+                out.pair("set_coverage", at, PAIR, sc.share_and_se(rows["in_set"][:, g, i]))
+            if "p_value" in fields:
+                p = rows["p_value"][:, g]
+                rejected = np.where(np.isnan(p), np.nan, p <= round(1 - level, 12))
+                out.pair("rejection_rate", at, PAIR, sc.share_and_se(rejected))
+
+
+def summarise(results: Results) -> xr.Dataset:
+    out, fixed = Filler(results), ["method_name", "target", "level"]
+    shapes = dict.fromkeys(_ALWAYS, (fixed, PATH)) | {"joint_coverage": (fixed, PAIR)}
+    shapes |= {"overall_coverage": (fixed, ())} | dict.fromkeys(("bias", "rmse"), (fixed[:2], PATH))
+    for name, shape in shapes.items():
+        out.declare(name, *shape)
+        out.declare(f"{name}_se", *shape)
+    for name in ("n", "n_failed", "seconds"):
+        out.declare(name, fixed[:1], ())
+    state = results.progress.state
+    for cell in results.cells:
+        out.put("truth", results.place(cell), ("target", *PATH), results.truth(cell))
+        for m, method in enumerate(results.coordinates["method_name"]):
+            _one(out, results, cell, m, method)
+    results.close()
+    summary = out.dataset(state=state, failures=FAILURES)
+    return summary.assign_attrs(checksum=summary_file.checksum(summary))
+
+
+def current(results: Results) -> xr.Dataset:
+    """The stored summary if it is up to date, and otherwise a fresh one. Writes nothing."""
+    stored = summary_file.read(results.folder, results.progress.state)
+    return summarise(results) if stored is None else stored
+
+
+def refresh(folder: Path) -> xr.Dataset:
+    """Bring coverage.zarr up to date.
+
+    When jobs end together, a slower one may put an older summary over the final one. So each
+    looks again after writing, and writes once more if the study has been finished meanwhile.
+    """
+    results = Results(folder)
+    while (summary := summary_file.read(folder, results.progress.state)) is None:
+        summary = summarise(results)
+        summary_file.write(folder, summary)
+        results = Results(folder)
+        if results.progress.missing or results.progress.state == summary.attrs["state"]:
+            break
+    return summary

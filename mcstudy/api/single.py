@@ -1,0 +1,211 @@
+"""Inference on one data set, and the fast parts for authors of plug-ins."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mcstudy.analysis.layout import PATH
+from mcstudy.design import request as checks
+from mcstudy.errors import EstimationError, InputError
+from mcstudy.estimators import johansen, var
+from mcstudy.estimators.lags import Hybrid
+from mcstudy.kernels.jit import Array
+from mcstudy.methods import plugin
+from mcstudy.methods.base import Method, Sample, seed_from
+from mcstudy.methods.delta import PointEstimate
+from mcstudy.methods.distribution import Distribution, check_source, distributions
+from mcstudy.methods.fitted import Spec, fitted
+from mcstudy.options import whole
+from mcstudy.targets.base import Request
+from mcstudy.targets.responses import IRF
+from mcstudy.units import size
+
+
+def as_data(y: Any) -> tuple[Array, list[str]]:
+    """Finite numbers (T, K) and the variables' names."""
+    y = y.to_frame("y1" if y.name is None else y.name) if hasattr(y, "to_frame") else y
+    names = [str(name) for name in getattr(y, "columns", ())]
+    for name, kind in zip(names, getattr(y, "dtypes", ()), strict=False):
+        if kind.kind not in "iuf":
+            raise InputError(
+                f"column {name!r} holds {kind}, not numbers. Drop it, or make it the index."
+            )
+    try:
+        if np.iscomplexobj(y):
+            raise TypeError
+        data = np.array(
+            np.ma.filled(y.astype(float), np.nan) if np.ma.isMA(y) else y, float, order="C"
+        )
+    except (TypeError, ValueError):
+        raise InputError("y must be real numbers: one row a date, one column a variable.") from None
+    data = data[:, None] if data.ndim == 1 else data
+    if data.ndim != 2 or not 0 < data.shape[1] < len(data):
+        raise InputError(
+            f"y has shape {data.shape}. It must be (T, K), with one row for each date."
+        )
+    names = names or [f"y{i + 1}" for i in range(data.shape[1])]
+    if len(set(names)) < len(names):
+        raise InputError(f"two columns share a name: {names}. Rename one.")
+    if not np.isfinite(data).all():
+        row, column = np.argwhere(~np.isfinite(data))[0]
+        label = y.index[row] if hasattr(y, "columns") else row
+        raise InputError(
+            f"column {names[column]!r} is missing or infinite in row {label}. Keep a stretch of "
+            "complete rows, as dropna() does at the ends."
+        )
+    index = getattr(y, "index", None) if hasattr(y, "columns") else None
+    dated = index is not None and ("date" in str(index.dtype) or "period" in str(index.dtype))
+    if dated and not (index.is_monotonic_increasing and index.is_unique):  # type: ignore[union-attr]
+        raise InputError("the dates must increase, each appearing once. Use sort_index().")
+    return data, names
+
+
+def check_rank(data: Array, names: list[str]) -> None:
+    """Name a column that is constant, or a combination of those before it."""
+    centred = data - data.mean(axis=0)
+    sizes = np.linalg.norm(centred, axis=0)
+    if (flat := np.flatnonzero(sizes <= 1e-14 * np.linalg.norm(data, axis=0))).size:
+        raise InputError(f"column {names[flat[0]]!r} is constant. Leave it out (--columns).")
+    left = np.abs(np.diag(np.linalg.qr(centred / sizes, mode="r")))
+    if (tied := np.flatnonzero(left < 3e-7)).size:
+        raise InputError(
+            f"column {names[tied[0]]!r} is collinear with {', '.join(names[: tied[0]])}. Leave one "
+            "of them out (--columns)."
+        )
+
+
+def _generator(seed: Any) -> Any:
+    """A source of equal generators."""
+    number = seed_from(seed) if isinstance(seed, np.random.Generator) else whole(seed, "seed", 0)
+    return lambda: np.random.default_rng(number)
+
+
+def infer(
+    y: Any,
+    method: Any,
+    *,
+    targets: Mapping[str, Any] | None = None,
+    horizons: Any = range(21),
+    levels: Any = (0.9,),
+    seed: Any = 0,
+) -> xr.Dataset:
+    """`estimate`, `lower` and `upper` for one data set: an array (T, K) or a DataFrame.
+
+    `targets` defaults to Cholesky responses in the order of the columns. The method's
+    diagnostics are the Dataset's attributes.
+    """
+    data, names = as_data(y)
+    checks.check_role(method, "method", "method")
+    named = checks.checked_parts(
+        {"cholesky": IRF("cholesky")} if targets is None else targets, "target"
+    )
+    request = Request(
+        tuple(named.values()), checks.checked_horizons(horizons), checks.checked_levels(levels)
+    )
+    if isinstance(method, Method):
+        method._check(*data.shape, request)
+        if (needed := method._memory(*data.shape, request)) > 2**30:
+            _check_memory(needed)
+    check_rank(data, names)
+    shape = len(named), len(request.levels), len(request.horizons), len(names), len(names)
+    try:
+        out = plugin.apply(method, Sample(data), request, _generator(seed))
+        estimate = np.full((shape[0], *shape[2:]), np.nan) if out.estimate is None else out.estimate
+        plugin.verify(out, ~np.isnan(estimate) | (out.estimate is None))
+    except EstimationError as error:
+        raise InputError(f"{type(method).__name__} failed on these data: {error}") from error
+    lower, upper = (np.full(shape, np.nan) if x is None else x for x in (out.lower, out.upper))
+    variables = {
+        "estimate": (("target", *PATH), estimate),
+        "lower": (("target", "level", *PATH), lower),
+        "upper": (("target", "level", *PATH), upper),
+    }
+    if out.p_value is not None:
+        variables["p_value"] = ("target", *PATH[1:]), out.p_value
+    labels = tuple(named), request.levels, request.horizons, tuple(names)
+    return xr.Dataset(variables, _coordinates(*labels), dict(out.diagnostics))
+
+
+@functools.lru_cache(maxsize=16)
+def _coordinates(targets: Any, levels: Any, horizons: Any, names: Any) -> xr.Coordinates:
+    """Building the indexes takes longer than a small bootstrap."""
+    values = targets, levels, horizons, names, names
+    return xr.Coordinates(dict(zip(("target", "level", *PATH), map(list, values), strict=True)))
+
+
+def _check_memory(needed: float) -> None:
+    from mcstudy.engine.resources import granted_memory
+
+    if needed > (memory := granted_memory()):
+        raise InputError(
+            f"this needs about {size(needed)} of memory, and the machine has {size(memory)}. Use "
+            "fewer draws, lags or horizons."
+        )
+
+
+def distribution(
+    y: Any, method: Any, *, target: Any = IRF("cholesky"), horizons: Any = range(21), seed: Any = 0
+) -> Distribution:
+    """A target's estimate with its draws or joint covariance under a built-in method.
+
+    In a plug-in, pass `target=query.target, horizons=query.horizons, seed=rng`: the draws are then
+    the very ones that `method` makes in that replication.
+    """
+    data = as_data(y)[0]
+    check_source(method)
+    checks.check_role(target, "target", "target")
+    wanted = checks.checked_horizons(horizons)
+    if isinstance(horizons, list | tuple | np.ndarray) and tuple(horizons) != wanted:
+        raise InputError("horizons must increase.")
+    request = Request((target,), wanted, (0.5,))
+    method._check(*data.shape, request)
+    rng = seed if isinstance(seed, np.random.Generator) else _generator(seed)()
+    return distributions(method, Sample(data), request, seed_from(rng))[0]
+
+
+def _fitted(y: Any, method: PointEstimate) -> Any:
+    data = as_data(y)[0]
+    if isinstance(method.lags, Hybrid):
+        raise InputError("one fit has one lag order, so lags cannot be a Hybrid.")
+    method._check(*data.shape, Request((), (0,), ()))
+    return data, fitted(
+        Sample(data), Spec(method.model, method.lags, method.trend, method.cov_divisor)
+    )
+
+
+def fit_var(y: Any, *, lags: Any, trend: str = "c", cov_divisor: str = "df") -> var.VARFit:
+    """A VAR by least squares, with `ar` (p, K, K), `cov`, `residuals` and `ma(horizon)`."""
+    model = _fitted(y, PointEstimate(lags=lags, trend=trend, cov_divisor=cov_divisor))[1]
+    slopes, cov = var.split(model.fits.params, len(model.slopes))
+    return var.VARFit(var.as_matrices(slopes[..., 0]), cov[..., 0], model.residuals)
+
+
+@dataclass(frozen=True, eq=False)
+class VECMFit(var.VARFit):
+    """A VECM as its VAR in levels, with `beta` (K, r) normalised to [I_r; *], `alpha` (K, r), the
+    Gaussian `log_likelihood` and the `trace` statistics for rank 0, 1, ..."""
+
+    alpha: Array
+    beta: Array
+    log_likelihood: float
+    trace: Array
+
+
+def fit_vecm(
+    y: Any, *, lags: Any, rank: Any, deterministic: str = "constant", cov_divisor: str = "df"
+) -> VECMFit:
+    """Johansen's estimates. `lags` is the order in levels; see `Johansen` for the rest."""
+    spec = johansen.Johansen(rank=rank, deterministic=deterministic)
+    data, model = _fitted(y, PointEstimate(lags=lags, model=spec, cov_divisor=cov_divisor))
+    (n, k), dynamics, ar = model.residuals.shape, model.fits.dynamics, var.as_matrices(model.slopes)
+    beta = dynamics.beta[..., 0]
+    beta = beta @ np.linalg.inv(beta[: beta.shape[1]])
+    alpha = (ar.sum(axis=0) - np.eye(k))[:, : beta.shape[1]]
+    log_det = np.linalg.slogdet(model.residuals.T @ model.residuals / n)[1]
+    likelihood = float(-n / 2 * (log_det + k * np.log(2 * np.pi) + k))
+    trace = johansen.canonical(data[..., None], model.lags, deterministic).trace()[:, 0]
+    return VECMFit(ar, dynamics.cov[..., 0], model.residuals, alpha, beta, likelihood, trace)

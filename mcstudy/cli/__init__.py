@@ -1,0 +1,1 @@
+"""The commands: parse, call, print. Each imports the numerics only when it runs."""

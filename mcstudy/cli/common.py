@@ -1,0 +1,100 @@
+"""What the commands share: arguments, and the way errors end them."""
+
+import dataclasses
+import functools
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mcstudy.errors import InputError, RunError
+
+DesignName = Annotated[
+    str, typer.Argument(metavar="DESIGN", help="A bundled design or a Python file.")
+]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The results folder; by default results/NAME.")
+]
+Replications = Annotated[int | None, typer.Option(help="Use this many, not the design's number.")]
+Precision = Annotated[
+    float | None, typer.Option(help="Use enough replications for this standard error of coverage.")
+]
+Seed = Annotated[int | None, typer.Option(help="Use this seed, not the design's.")]
+Workers = Annotated[
+    int | None, typer.Option(help="Local processes; by default one a CPU. 1 runs in-process.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
+]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="Select, as T=250 or d=0.2,0.4. Repeatable."),
+]
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Bad input exits with 2 and a failed run with 1, each with a message and no traceback."""
+
+    @functools.wraps(command)
+    def call(*args: Any, **kwargs: Any) -> None:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: typer.echo(
+                    f"Warning: {message}", err=True
+                )
+                command(*args, **kwargs)
+        except (InputError, RunError, KeyboardInterrupt) as error:
+            typer.echo(
+                f"{'Error: ' if isinstance(error, Exception) else ''}{str(error) or 'Stopped.'}",
+                err=True,
+            )
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        except BrokenPipeError:  # as under `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(1) from None
+
+    return call
+
+
+def parse_where(items: list[str] | None) -> dict[str, list[str]]:
+    """Commas separate values, or further selections as in T=250,d=0.4."""
+    where: dict[str, list[str]] = {}
+    for item in items or ():
+        name = None
+        for part in re.split(r",(?![^\[]*\])", item):
+            key, equals, value = part.partition("=")
+            if equals and key.strip().isidentifier():
+                name, part = key.strip(), value
+            if name is None or not part:
+                raise InputError(f"--where {item} must look like T=250 or d=0.2,0.4.")
+            where.setdefault(name, []).append(part.strip())
+    return where
+
+
+def load(name: str, replications: int | None, precision: float | None, seed: int | None) -> Any:
+    """The design, with the flags' changes."""
+    from mcstudy.design.loading import load_design
+    from mcstudy.engine.forecast import replications_for
+
+    design = load_design(name)
+    if precision is not None:
+        if replications is not None or not 1e-5 <= precision < 0.5:
+            raise InputError(
+                "give either --replications, or a --precision between 0.00001 and 0.5 such as 0.005."
+            )
+        replications = replications_for(precision, design.levels)
+    changes = {
+        k: v for k, v in {"replications": replications, "seed": seed}.items() if v is not None
+    }
+    return dataclasses.replace(design, **changes) if changes else design
+
+
+def shown(path: Path) -> str:
+    """A path as the user would type it."""
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

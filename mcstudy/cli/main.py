@@ -1,0 +1,54 @@
+"""The mcstudy command."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import mcstudy
+from mcstudy.cli import cluster, data, designs, results, running, status
+from mcstudy.cli.common import guarded
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"mcstudy {mcstudy.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Monte Carlo coverage studies of impulse-response confidence intervals.
+
+    Exit status: 0 done, 1 the run or the check failed, 2 bad input.
+    """
+
+
+app.command("list")(guarded(designs.list_designs))
+for _command in (
+    designs.new, running.run, running.reproduce, status.status, cluster.submit, results.report,
+    results.compare, results.export, running.replay, data.infer, results.summarise, results.merge,
+):  # fmt: skip
+    app.command()(guarded(_command))
+
+
+def main() -> None:
+    # Before numpy loads: a login node would otherwise start a BLAS thread for each of its cores.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app(prog_name="mcstudy")

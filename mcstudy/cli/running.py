@@ -1,0 +1,194 @@
+"""run, reproduce and replay."""
+
+import dataclasses
+import re
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mcstudy.cli import common
+from mcstudy.cli.common import (
+    DesignName,
+    Out,
+    Precision,
+    Replications,
+    Scheduler,
+    Seed,
+    Where,
+    Workers,
+)
+from mcstudy.errors import InputError, RunError
+from mcstudy.units import duration, size
+
+
+def forecast_text(now: Any, cores: int) -> str:
+    from mcstudy.engine import forecast
+
+    job = now.job
+    errors = ", ".join(
+        f"{forecast.standard_error(job.replications, x):.4f} at level {x:g}"
+        for x in job.request.levels
+    )
+    lines = [
+        f"{now.study['name']}: {len(now.cells):,} cell(s) x {len(job.methods)} method(s) x {job.replications:,} replications"
+    ]
+    if now.work:
+        cost = forecast.forecast(job, now.work)
+        lines += [
+            f"  to run          {cost.replications:,} method-replications",
+            f"  core-hours      {cost.core_seconds / 3600:.3g}",
+            f"  wall time       {duration(cost.core_seconds / cores)} on {cores} core(s), start-up aside",
+            f"  disk            {size(cost.disk_bytes)}",
+            f"  memory          {size(cost.task_bytes + 4e8)} a worker",
+            "  files           at most about 300 when finished, and 50 a shard until then",
+        ]
+    else:
+        lines.append("  to run          nothing: these results are stored")
+    return "\n".join([*lines, f"  standard error  {errors}, for coverage"])
+
+
+def _computed(
+    now: Any, workers: int | None, scheduler: str | None, summary: bool = True, prune: bool = False
+) -> Any:
+    from mcstudy.api import run as api
+
+    began = time.monotonic()
+    tally = api.compute(now, workers, scheduler)
+    study = api.conclude(now, tally, summary, prune)
+    if now.work:
+        count, share = (
+            sum(len(s) * len(s.methods) for s in now.work),
+            tally.kernel_seconds / tally.task_seconds,
+        )
+        spent = f"{duration(time.monotonic() - began)} (workers spent {share:.0%} of their time in kernels)"
+        typer.echo(f"Ran {count:,} method-replications in {spent}.", err=True)
+    else:
+        typer.echo("Nothing to run: these results are stored.", err=True)
+    return study
+
+
+def run(
+    design: DesignName,
+    out: Out = None,
+    replications: Replications = None,
+    precision: Precision = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    where: Where = None,
+    shard: Annotated[
+        str | None, typer.Option(metavar="I/N", help="Run part I of N, counting from 0.")
+    ] = None,
+    scheduler: Scheduler = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Time a pilot and print the cost; write nothing.")
+    ] = False,
+    no_summary: Annotated[
+        bool, typer.Option("--no-summary", help="Leave the summary to `mcstudy summarise`.")
+    ] = False,
+    prune: Annotated[
+        bool,
+        typer.Option(
+            "--prune", help="Delete results of definitions that the design no longer has."
+        ),
+    ] = False,
+    queued: Annotated[str | None, typer.Option(hidden=True)] = None,
+) -> None:
+    """Run what is missing of a design. Ctrl-C keeps finished work."""
+    from mcstudy.api import run as api
+    from mcstudy.engine.resources import granted_cpus
+    from mcstudy.options import whole
+
+    part = re.fullmatch(r"(\d+)/(\d+)", shard or "")
+    if shard is not None and not part:
+        raise InputError(f"--shard {shard} must look like 0/4: part I of N, counting from 0.")
+    chosen = (int(part[1]), int(part[2])) if part else None
+    loaded = common.load(design, replications, precision, seed)
+    now = api.assess(loaded, out, common.parse_where(where), chosen, here=scheduler is None)
+    if dry_run:
+        typer.echo(
+            forecast_text(now, granted_cpus() if workers is None else whole(workers, "workers", 1))
+        )
+        return
+    if queued is not None:
+        from mcstudy.engine.submission import identity
+
+        if identity(now.job) != queued:
+            raise RunError(
+                "the frozen design is not what was submitted: it reads something that was not frozen, "
+                "or Python or a library has changed. Submit it again."
+            )
+        now = dataclasses.replace(
+            now, stored=now.study
+        )  # the folder's manifest is not a shard's to change
+    study = _computed(now, workers, scheduler, not no_summary, prune)
+    if not no_summary:
+        from mcstudy.report import text
+
+        typer.echo(text.overview(study._results, study.summary()))
+        typer.echo(f"Results are in {common.shown(study.path)}.")
+
+
+def reproduce(
+    design: DesignName,
+    out: Out = None,
+    replications: Replications = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a design, and set it beside its paper's tables, figures and claims.
+
+    Exits with 1 if more cells disagree than chance allows. A claim that fails is only reported.
+    """
+    from mcstudy.api import run as api
+    from mcstudy.report import reproduction
+
+    loaded = common.load(design, replications, None, seed)
+    if not (loaded.published or loaded.claims or loaded.figures):
+        raise InputError(
+            f"{loaded.name} has nothing to reproduce. Attach a table with published=mc.Published(...), "
+            "or use `mcstudy run`."
+        )
+    study = _computed(api.assess(loaded, out, here=scheduler is None), workers, scheduler)
+    if drawn := reproduction.draw_all(study._results, study.summary(), study.path / "figures"):
+        typer.echo(
+            f"Drew {len(drawn)} figure(s) in {common.shown(study.path / 'figures')}.", err=True
+        )
+    words, passed = reproduction.verdict(study._results, study.summary())
+    typer.echo(words)
+    if not passed:
+        raise typer.Exit(1)
+
+
+def replay(
+    design: Annotated[
+        str,
+        typer.Argument(
+            metavar="DESIGN|DIR", help="A design, or a results folder whose design to load."
+        ),
+    ],
+    method: Annotated[str, typer.Option(help="The method's name.")],
+    replication: Annotated[int, typer.Option(min=0, help="Its number, from 0.")] = 0,
+    where: Where = None,
+    seed: Seed = None,
+    pdb: Annotated[
+        bool,
+        typer.Option("--pdb", help="Debug at the error, or else from the method's first line."),
+    ] = False,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the data, as .csv or .npy.")
+    ] = None,
+) -> None:
+    """Rerun one replication of one method in this process."""
+    from mcstudy.api import replay as api
+
+    stored = api.stored_study(Path(design))
+    if stored:
+        design, seed = stored["provenance"]["design"], stored["seed"] if seed is None else seed
+        typer.echo(f"Loading {design}", err=True)
+    loaded = common.load(design, None, None, seed)
+    typer.echo(
+        api.replay(loaded, stored, method, replication, common.parse_where(where), pdb, save)
+    )

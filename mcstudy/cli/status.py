@@ -1,0 +1,135 @@
+"""status. It reads only JSON, so it answers at once."""
+
+import contextlib
+import json
+import shlex
+import shutil
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mcstudy.cli.common import Folder
+from mcstudy.engine import slurm
+from mcstudy.errors import RunError
+from mcstudy.store import inventory, manifest, progress
+from mcstudy.units import columns, duration
+
+_QUICK_BYTES = 256 * 2**20
+_ROWS = 40
+
+
+def _facts(folder: Path, verify: bool) -> dict[str, Any]:
+    study = manifest.read(folder)
+    verify = verify or inventory.stored_bytes(folder) <= _QUICK_BYTES
+    found = inventory.scan(folder, verify)
+    state, submitted, queue = progress.measure(study, found), {}, None
+    with contextlib.suppress(OSError, ValueError):
+        submitted = json.loads((folder / "jobs" / "last.json").read_bytes())
+    if (folder / "jobs").exists() and shutil.which("squeue"):
+        with contextlib.suppress(RunError):
+            queue = slurm.queue(folder, timeout=10)
+    command = None
+    if state.missing:
+        command = f"mc.run(design, {str(folder)!r})"
+        if design := study["provenance"]["design"]:
+            sizes = ["--replications", str(study["replications"]), "--seed", str(study["seed"])]
+            command = shlex.join(["mcstudy", "run", design, "--out", str(folder), *sizes])
+        if submitted.get("study") == manifest.digest(study):
+            command = submitted["command"]
+    left = state.seconds_left() if state.missing else 0.0
+    cores = submitted.get("cpus", 1) * sum(states["RUNNING"] for states in (queue or {}).values())
+    return {
+        "name": study["name"],
+        "finished": not state.missing,
+        "status": state.caution or "finished",
+        "replications": study["replications"],
+        "done": state.done,
+        "failed": state.failed,
+        "missing": state.missing,
+        "unused": state.unused,
+        "damaged": [path.name for path in found.damaged],
+        "checksums_verified": verify,
+        "cpus": state.cpus,
+        "queue": queue,
+        "core_seconds_left": left,
+        "seconds_left": left / cores if cores and left is not None else None,
+        "command": command,
+        "cells": [
+            {
+                "cell": c.cell,
+                "method_name": c.method,
+                "done": c.done,
+                "failed": c.failed,
+                "missing": c.missing,
+            }
+            for c in state.counts
+        ],
+    }
+
+
+def _text(facts: dict[str, Any]) -> str:
+    counts = facts["cells"]
+    if len(counts) > _ROWS:
+        counts = sorted(counts, key=lambda c: (not c["failed"], not c["missing"]))
+    rows = [
+        [
+            ", ".join(f"{k}={v}" for k, v in c["cell"].items()),
+            c["method_name"],
+            *(f"{c[n]:,}" for n in ("done", "failed", "missing")),
+        ]
+        for c in counts[:_ROWS]
+    ]
+    total = ["all", "", *(f"{facts[n]:,}" for n in ("done", "failed", "missing"))]
+    lines = [
+        f"{facts['name']}: {facts['status']}",
+        columns([["cell", "method", "done", "failed", "missing"], *rows, total]),
+    ]
+    notes = {
+        f"{len(counts) - _ROWS:,} more rows are in --json.": len(counts) > _ROWS,
+        "Done includes failed. `mcstudy report` shows the errors, and `mcstudy replay` reruns one.": facts[
+            "failed"
+        ],
+        f"Damaged blocks (they fail their checksum; the next run redoes them): {', '.join(facts['damaged'])}": facts[
+            "damaged"
+        ],
+        "Checksums were not read, as the study is large: add --verify.": not facts[
+            "checksums_verified"
+        ],
+        f"{facts['unused']:,} stored method-replications are not part of this design.": facts[
+            "unused"
+        ],
+        f"Run on several CPU types, so not repeatable bit for bit: {', '.join(facts['cpus'])}.": len(
+            facts["cpus"]
+        )
+        > 1,
+    }
+    lines += [note for note, applies in notes.items() if applies]
+    if facts["queue"] is not None:
+        lines.append(f"Queue: {slurm.queue_text(facts['queue'])}.")
+    if facts["missing"]:
+        left, wall = facts["core_seconds_left"], facts["seconds_left"]
+        words = (
+            "unknown until some work is done"
+            if left is None
+            else f"about {duration(left)} of one core"
+        )
+        lines.append(
+            f"Time left: {words}{f', or {duration(wall)} on the cores now running' if wall else ''}."
+        )
+        lines.append(
+            f"To finish{', once the queue has emptied' if facts['queue'] else ''}: {facts['command']}"
+        )
+    return "\n".join(lines)
+
+
+def status(
+    folder: Folder,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Read checksums even in a study over 256 MB.")
+    ] = False,
+) -> None:
+    """Show what is done, failed and missing, the queue, and how to finish."""
+    facts = _facts(folder.absolute(), verify)
+    typer.echo(json.dumps(facts, indent=1) if as_json else _text(facts))

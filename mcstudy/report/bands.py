@@ -1,0 +1,62 @@
+"""Figures of one data set's responses, in K x K panels."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mcstudy.errors import InputError, suggest
+from mcstudy.report.figures import COLOURS, finish, literal, panels
+
+
+def _grid(names: list[str]) -> tuple[Figure, dict[tuple[int, ...], Any]]:
+    k = len(names)
+    figure, axes = panels(k * k, k)
+    placed = dict(zip(np.ndindex(k, k), axes, strict=True))
+    for (i, j), ax in placed.items():
+        ax.set_title(literal(f"{names[i]} to shock {names[j]}"), fontsize=10)
+        ax.axhline(0, color="0.5", linewidth=0.6)
+    return figure, placed
+
+
+def plot_bands(result: xr.Dataset, *, target: str | None = None) -> Figure:
+    """The result of `mc.infer`. With several levels it is a fan chart."""
+    known = result["target"].values.tolist()
+    if target is not None and target not in known:
+        raise InputError(f"there is no target {target!r}. {suggest(target, known)}")
+    part, handles = result.sel(target=target or known[0]), {}
+    figure, axes = _grid(part["response"].values.tolist())
+    levels = sorted(part["level"].values.tolist(), reverse=True)
+    for (i, j), ax in axes.items():
+        path = part.isel(response=i, shock=j)
+        (handles["estimate"],) = ax.plot(
+            path["horizon"], path["estimate"], color="black", linewidth=1.4
+        )
+        for n, level in enumerate(levels):
+            band, strength = path.sel(level=level), 0.22 + 0.5 * n / max(len(levels), 2)
+            shade = 1 - strength * (1 - np.array([0, 0.447, 0.698]))
+            limits = band["lower"], band["upper"]
+            handles[f"{100 * level:g}%"] = ax.fill_between(
+                path["horizon"], *limits, color=shade, linewidth=0, zorder=0
+            )
+    return finish(figure, str(part["target"].item()), handles)
+
+
+def plot_shotgun(
+    distribution: Any, *, level: float = 0.68, names: list[str] | None = None
+) -> Figure:
+    """Up to 300 of the paths in a Wald or credible set (KL 12.11), from `mc.distribution`."""
+    members, draws, handles = distribution.members(level), distribution.draws, {}
+    figure, axes = _grid(list(names or [f"y{i + 1}" for i in range(draws.shape[-1])]))
+    horizons = distribution.horizons
+    for (i, j), ax in axes.items():
+        paths = draws[members[:, i, j], :, i, j]
+        ax.plot(horizons, paths[:300].T, color=COLOURS[0], linewidth=0.4, alpha=0.2)
+        (handles["paths in the set"],) = ax.plot([], [], color=COLOURS[0], linewidth=0.6)
+        edges = np.array([paths.min(axis=0), paths.max(axis=0)]).T
+        handles["envelope"] = ax.plot(
+            horizons, edges, color=COLOURS[1], linestyle="--", linewidth=1.2
+        )[0]
+        (handles["estimate"],) = ax.plot(horizons, distribution.estimate[:, i, j], color="black")
+    return finish(figure, f"{100 * level:g}% joint set", handles)

@@ -1,0 +1,182 @@
+"""Results in words and aligned columns, for the terminal and the report."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from mcstudy.analysis.published import Agreement
+from mcstudy.analysis.summary import FAILURES
+from mcstudy.design.grid import describe
+from mcstudy.report import tables
+from mcstudy.store.results import Results
+from mcstudy.units import columns
+
+RULE = "A cell agrees if the gap is at most 3 Monte Carlo standard errors of the difference plus 0.005."
+
+
+def number(value: Any, digits: int = 3) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if math.isnan(value):
+        return ""
+    return (
+        f"{value:.{digits}f}" if value == 0 or 1e-3 <= abs(value) < 1e5 else f"{value:.{digits}g}"
+    )
+
+
+def overview(results: Results, summary: xr.Dataset, most: int = 60) -> str:
+    table, labels = tables.overview(results, summary), results.coordinates
+    same = {
+        name: labels[name][0]
+        for name in [*results.axes, "target", "level"]
+        if len(labels[name]) == 1
+    }
+    table = table.drop(columns=list(same))
+    rows = [
+        [str(value) if name in labels else number(value) for name, value in row.items()]
+        for row in table.head(most).to_dict("records")
+    ]
+    more = (
+        [f"... and {len(table) - most:,} more rows: see `mcstudy report`."]
+        if len(table) > most
+        else []
+    )
+    heading = f"{results.manifest['name']}{': ' if same else ''}{describe(same)}"
+    lines = [heading, columns([list(table.columns), *rows]), *more, "", tables.OVERVIEW]
+    return "\n".join([*lines, *filter(None, [results.progress.caution])])
+
+
+def published_blocks(found: Agreement, layout: dict[str, Any]) -> list[tuple[str, list[list[str]]]]:
+    """A title and rows of text for each panel, with `ours/printed` in each cell."""
+    blocks, cells = [], found.cells
+    groups = cells.groupby(layout["panels"], sort=False) if layout["panels"] else [((), cells)]
+    for key, panel in groups:
+        named = zip(layout["panels"], key, strict=True)
+        title = ", ".join(v if isinstance(v, str) and " " in v else f"{n}={v}" for n, v in named)
+        horizons = sorted(set(panel["horizon"]))
+        rows = [[*layout["rows"], *(f"h={h}" for h in horizons), "failed"]]
+        for labels, row in panel.groupby(layout["rows"], sort=False):
+            shown = {
+                one[
+                    "horizon"
+                ]: f"{number(one['ours'], 2) or '----'}/{one['printed']:.2f}{' ' if one['agrees'] else '*'}"
+                for one in row.to_dict("records")
+            }
+            failed = number(float(row["n_failed"].max()), 0)
+            rows.append([*map(str, labels), *(shown.get(h, "") for h in horizons), failed])
+        blocks.append((title, rows))
+    return blocks
+
+
+def published_verdict(found: Agreement, layout: dict[str, Any]) -> str:
+    count = len(found.cells)
+    word = "REPRODUCED" if found.passed else "INCOMPLETE" if found.unrun else "NOT REPRODUCED"
+    text = (
+        f"{word}: {found.agreeing} of {count} cells agree (chance allows {found.allowed} to "
+        f"disagree); mean absolute difference {found.mean_difference:.4f}."
+    )
+    if found.unrun:
+        text += f" {found.unrun} cells have no result."
+    if (least := found.cells["n"].min()) < layout["replications"]:
+        text += (
+            f" With {least:.0f} replications against the paper's {layout['replications']:,}, this "
+            "is a weaker check than the full one."
+        )
+    if "printed_width" in found.cells:
+        usable = found.cells[found.cells["printed_width"] >= 0.01]  # printed to two digits or more
+        gaps = (
+            (usable["our_width"] / usable["printed_width"] - 1)
+            .abs()
+            .groupby(usable["horizon"])
+            .max()
+        )
+        text += (
+            "\nLargest gap in median width: "
+            + ", ".join(f"{g:.1%} at h={h}" for h, g in gaps.items())
+            + "."
+        )
+    return text
+
+
+def published(found: Agreement, layout: dict[str, Any]) -> str:
+    blocks = [f"{title}\n{columns(rows)}" for title, rows in published_blocks(found, layout)]
+    key = f"Each cell is ours/printed, and * marks one that disagrees. {RULE}\n{FAILURES}"
+    return "\n\n".join([layout["citation"], *blocks, key, published_verdict(found, layout)]).strip()
+
+
+def claims(table: pd.DataFrame) -> str:
+    lines = [
+        f"{row['verdict']:<9}  {row['claim']}\n{'':11}{row['statistic']}: {number(row['left'])} "
+        f"{row['relation']} {number(row['right'])} (s.e. of the difference {number(row['se'], 4)})"
+        for row in table.to_dict("records")
+    ]
+    return "\n".join([*lines, "", claims_verdict(table)])
+
+
+def claims_verdict(table: pd.DataFrame) -> str:
+    count = Counter(table["verdict"])
+    return f"Of {len(table)} claims, {count['holds']} hold, {count['fails']} fail and {count['undecided']} are undecided."
+
+
+def comparison_rows(results: Results, table: pd.DataFrame) -> list[list[str]]:
+    labels = [n for n in (*results.axes, "target", "level") if len(results.coordinates[n]) > 1]
+    head = ["method", *labels, "verdict", "coverage", "baseline", "coverage diff", "distance diff"]
+    rows = [[*head, "score diff", "width ratio", "failed", "why"]]
+    for row in table.to_dict("records"):
+        paired = [
+            f"{number(row[f'overall_{name}'])} ({number(row[f'overall_{name}_se']) or '-'})"
+            for name in ("coverage_diff", "distance_diff", "score_diff", "width_ratio")
+        ]
+        needed, why = row["replications_needed"], row["reason"]
+        if not math.isnan(needed):
+            why += (
+                f"; about {needed:,.0f} replications would tell"
+                if needed < 1e7
+                else "; too close to tell"
+            )
+        rows.append([
+            row["method_name"], *(str(row[name]) for name in labels), row["verdict"],
+            number(row["method_coverage"]), number(row["baseline_coverage"]), *paired,
+            f"{row['n_failed']:.0f} vs {row['n_failed_baseline']:.0f}", why,
+        ])  # fmt: skip
+    return rows
+
+
+def comparison_verdicts(table: pd.DataFrame, baseline: str) -> list[str]:
+    lines = []
+    for method, own in table.groupby("method_name", sort=False):
+        count = Counter(own["verdict"])
+        parts = [
+            f"{word} in {count[word]}" for word in ("better", "worse", "cannot tell") if count[word]
+        ]
+        words = (
+            own["verdict"].iloc[0]
+            if len(own) == 1
+            else f"{', '.join(parts)} of {len(own)} comparisons"
+        )
+        lines.append(f"{method} against {baseline}: {words}.")
+    return lines
+
+
+def comparison_key(comparison: xr.Dataset) -> str:
+    facts = comparison.attrs
+    return (
+        "Means over horizons, responses and shocks, with paired standard errors in brackets. Distance "
+        "is from nominal coverage, and the interval score is relative to its mean: lower is better "
+        f"for both. The chance of any false verdict among the {facts['comparisons']} comparison(s) is "
+        f"at most {facts['error_rate']:.0%}. {facts['failures']}"
+    )
+
+
+def comparison(results: Results, found: xr.Dataset) -> str:
+    table = tables.verdicts(results, found)
+    parts = [
+        results.progress.caution,
+        "\n".join(comparison_verdicts(table, found.attrs["baseline"])),
+        columns(comparison_rows(results, table), prose_last=True),
+        comparison_key(found),
+    ]
+    return "\n\n".join(filter(None, parts))
