@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 import xarray as xr
 
 from mcstudy.analysis.layout import PATH
@@ -70,7 +71,7 @@ def check_rank(data: Array, names: list[str]) -> None:
     sizes = np.linalg.norm(centred, axis=0)
     if (flat := np.flatnonzero(sizes <= 1e-14 * np.linalg.norm(data, axis=0))).size:
         raise InputError(f"column {names[flat[0]]!r} is constant. Leave it out (--columns).")
-    left = np.abs(np.diag(np.linalg.qr(centred / sizes, mode="r")))
+    left = np.abs(scipy.linalg.lapack.dgeqrf(centred / sizes)[0].diagonal())
     if (tied := np.flatnonzero(left < 3e-7)).size:
         raise InputError(
             f"column {names[tied[0]]!r} is collinear with {', '.join(names[: tied[0]])}. Leave one "
@@ -119,22 +120,26 @@ def infer(
     except EstimationError as error:
         raise InputError(f"{type(method).__name__} failed on these data: {error}") from error
     lower, upper = (np.full(shape, np.nan) if x is None else x for x in (out.lower, out.upper))
-    variables = {
-        "estimate": (("target", *PATH), estimate),
-        "lower": (("target", "level", *PATH), lower),
-        "upper": (("target", "level", *PATH), upper),
-    }
-    if out.p_value is not None:
-        variables["p_value"] = ("target", *PATH[1:]), out.p_value
     labels = tuple(named), request.levels, request.horizons, tuple(names)
-    return xr.Dataset(variables, _coordinates(*labels), dict(out.diagnostics))
+    result = _template(*labels).copy(data={"estimate": estimate, "lower": lower, "upper": upper})
+    result.attrs = dict(out.diagnostics)
+    if out.p_value is not None:
+        result["p_value"] = ("target", *PATH[1:]), out.p_value
+    return result
 
 
 @functools.lru_cache(maxsize=16)
-def _coordinates(targets: Any, levels: Any, horizons: Any, names: Any) -> xr.Coordinates:
-    """Building the indexes takes longer than a small bootstrap."""
+def _template(targets: Any, levels: Any, horizons: Any, names: Any) -> xr.Dataset:
+    """Copying a Dataset is much quicker than building one."""
+    dims = "target", "level", *PATH
     values = targets, levels, horizons, names, names
-    return xr.Coordinates(dict(zip(("target", "level", *PATH), map(list, values), strict=True)))
+    blank = np.broadcast_to(np.nan, tuple(map(len, values)))
+    variables = {
+        "estimate": (("target", *PATH), blank[:, 0]),
+        "lower": (dims, blank),
+        "upper": (dims, blank),
+    }
+    return xr.Dataset(variables, dict(zip(dims, map(list, values), strict=True)))
 
 
 def _check_memory(needed: float) -> None:

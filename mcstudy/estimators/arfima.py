@@ -49,7 +49,7 @@ class Fractional(Options):
 
     def _grid(self) -> Array:
         low, high = self.d_range
-        inside = np.arange(math.floor(low * 16) + 1, math.ceil(high * 16)) / 16
+        inside = np.arange(math.floor(low * 8) + 1, math.ceil(high * 8)) / 8
         return np.array([[low, *inside, high]])
 
     def _estimate(self, y: Array) -> tuple[Array, Array]:
@@ -220,7 +220,7 @@ class FractionalFit:
         g = np.zeros((len(params) - 1, periods - 1, params.shape[1]))
         g[0], row = 1 / k[:, None], 1
         for part in (ar, -theta):
-            inverse = moving_average(part[None], periods - 2)[:, 0, 0]
+            inverse = moving_average(part[None], range(periods - 1))[:, 0, 0]
             for lag in range(len(part)):
                 g[row + lag, lag:] = inverse[: periods - 1 - lag]
             row += len(part)

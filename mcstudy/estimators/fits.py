@@ -29,6 +29,11 @@ class Fits:
     def dynamics(self) -> Dynamics:
         return self.form(self.params)
 
+    @cached_property
+    def good(self) -> Array:
+        """The draws that could be fitted. A failure spoils the covariance, whatever else."""
+        return np.asarray(np.isfinite(self.dynamics.cov[-1, -1]))
+
     def first(self, count: int) -> "Fits":
         root = None if self.root is None else self.root[..., :count]
         notes = {name: note[:count] for name, note in self.notes.items()}

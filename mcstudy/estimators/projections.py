@@ -48,26 +48,27 @@ class Projections:
         k = self.k
         y = batch.y[..., None] if isinstance(batch, Rows) else self._series(batch)
         y = regression.detrended(y, self.terms)
-        blocks, scores = [], []
-        z = self._regression(batch, y, 1)
-        one_step = z, regression.factored(z)
+        blocks, scores, scored = [], [], k * (variance not in (None, "system"))
+        first = self.terms + k * (self.lags - 1)  # the column of y_t
+        one_step = regression.influence(self._regression(batch, y, 1), scored, first, True)
         for h in self.horizons:
-            z = one_step[0] if h == 1 else self._regression(batch, y, h)
-            lower = one_step[1] if h == 1 else regression.factored(z)
-            blocks.append(regression.solved(lower[-2 * k :, -2 * k :], k)[0])
-            if variance not in (None, "system"):
-                influence = regression.influence(z, lower, k, len(z) - 2 * k)[0]
-                scores.append(self._smoothed(influence.reshape(k * k, *z.shape[1:]), h, variance))
-        z, lower = one_step
+            found = one_step
+            if h > 1:
+                found = regression.influence(self._regression(batch, y, h), scored, first)
+            blocks.append(regression.solved(found[0][first:, first:], k)[0])
+            if scored:
+                scores.append(
+                    self._smoothed(found[1].reshape(k * k, self.rows(h), -1), h, variance)
+                )
+        lower, _, residuals = one_step
         cov = regression.solved(lower[-2 * k :, -2 * k :], k)[1] / self._divisor(1)
         fits = Fits(regression.flat(*blocks, cov), PathForm(k, self.horizons))
         if variance is None:
             return fits
         if variance == "system":
             ma = fits.dynamics.ma((0, *self.horizons))
-            root = path_root(ma, cov, lower[-2 * k : -k, -2 * k : -k], z.shape[1])
+            root = path_root(ma, cov, lower[-2 * k : -k, -2 * k : -k], self.rows(1))
         else:
-            residuals = regression.influence(z, lower, k, len(z) - 2 * k)[1]
             root = regression.block_diagonal(
                 regression.compressed(np.concatenate(scores)),
                 regression.compressed(regression.cov_influence(residuals)),

@@ -10,7 +10,7 @@ import scipy.linalg
 
 from mcstudy.kernels.algebra import cholesky, inner_products, matmul, solve_lower, solve_upper
 from mcstudy.kernels.jit import Array, aligned
-from mcstudy.targets.responses import diagonal
+from mcstudy.kernels.regression import regress
 
 TERMS = {"n": 0, "c": 1, "ct": 2}
 
@@ -61,11 +61,23 @@ def qr_factor(z: Array) -> Array | None:
 
 def factored(z: Array) -> Array:
     """L (M, M, B) with L L' = z z'. Ill-conditioned draws use QR, and singular ones are NaN."""
-    lower = cholesky(inner_products(z, z), 1e-7)
-    for b in np.flatnonzero(~(diagonal(lower) > 0).all(axis=0)):
+    return influence(z, 0, 0)[0]
+
+
+def influence(z: Array, k: int, first: int, residuals: bool = False) -> tuple[Array, Array, Array]:
+    """The factor, each row's influence (K, m, n, B) on the coefficients from `first` on, and if
+    asked the residuals (K, n, B)."""
+    lower, doubtful, scores, errors = regress(z, k, first, residuals)
+    for b in np.flatnonzero(doubtful):
         exact = qr_factor(z[..., b])
         lower[..., b] = np.nan if exact is None else exact
-    return lower
+        if k:
+            own = lower[..., [b]]
+            white = solve_lower(own, z[..., [b]])
+            u = matmul(own[-k:, -k:], white[-k:])
+            scores[..., [b]] = u[:, None] * solve_upper(own[first:-k, first:-k], white[first:-k])
+            errors[..., [b]] = u[: len(errors)]
+    return lower, scores, errors
 
 
 def solved(lower: Array, k: int) -> tuple[Array, Array]:
@@ -106,14 +118,6 @@ def kronecker_root(cov: Array, lower: Array) -> Array:
     return root.reshape(k, m, k * m, draws)
 
 
-def influence(z: Array, lower: Array, k: int, first: int) -> tuple[Array, Array]:
-    """Each row's influence (K, m, n, B) on the coefficients from `first` on, and residuals."""
-    white = solve_lower(lower, z)
-    residuals = matmul(lower[-k:, -k:], white[-k:])
-    weights = solve_upper(lower[first:-k, first:-k], white[first:-k])
-    return residuals[:, None] * weights, residuals
-
-
 def cov_influence(residuals: Array) -> Array:
     """Each row's influence (K K, n, B) on the residual covariance."""
     k, rows, draws = residuals.shape
@@ -128,11 +132,11 @@ def compressed(root: Array) -> Array:
 
 def parameter_root(z: Array, cov: Array, first: int, variance: str, cov_divisor: float) -> Array:
     """The root for [coefficients from column `first` on, covariance]: "homoskedastic" or White's."""
-    k, (_, rows, draws), lower = len(cov), z.shape, factored(z)
+    k, (_, rows, draws) = len(cov), z.shape
     if variance == "robust":
-        scores, residuals = influence(z, lower, k, first)
+        _, scores, residuals = influence(z, k, first, residuals=True)
         scores = scores.reshape(-1, rows, draws) * np.sqrt(rows / cov_divisor)
         return compressed(np.concatenate([scores, cov_influence(residuals)]))
-    slopes = kronecker_root(cov, lower[first:-k, first:-k])
+    slopes = kronecker_root(cov, factored(z)[first:-k, first:-k])
     size = slopes.shape[2]
     return block_diagonal(slopes.reshape(size, size, draws), gaussian_cov_root(cov, rows))

@@ -13,9 +13,9 @@ from mcstudy.estimators.bias import pope
 from mcstudy.estimators.fits import Fits
 from mcstudy.estimators.lags import Criterion, chosen_orders
 from mcstudy.kernels import stability
-from mcstudy.kernels.jit import Array
+from mcstudy.kernels.jit import Array, aligned
 from mcstudy.kernels.var import moving_average
-from mcstudy.targets.dynamics import Dynamics, from_path
+from mcstudy.targets.dynamics import Dynamics, Horizons, pick, up_to
 from mcstudy.targets.responses import solve_each
 
 SINGULAR = (
@@ -34,7 +34,7 @@ class VARFit:
 
     def ma(self, horizon: int) -> Array:
         """The moving-average coefficients, of shape (horizon + 1, K, K)."""
-        return moving_average(as_slopes(self.ar)[..., None], horizon)[..., 0].copy()
+        return moving_average(as_slopes(self.ar)[..., None], range(horizon + 1))[..., 0].copy()
 
 
 def as_slopes(ar: Array) -> Array:
@@ -79,19 +79,23 @@ class VARForm:
         k = self.k
         slopes, cov = split(params, k)
         slopes = slopes[:, : slopes.shape[1] - k * self.augment]
+        known: dict[Horizons, Array] = {}
 
-        def path(horizon: int) -> Array:
-            ma = moving_average(slopes, horizon)
-            for row in self.cumulated:
-                ma[:, row] = ma[:, row].cumsum(axis=0)
-            return ma
+        def ma(horizons: Horizons) -> Array:
+            if horizons not in known:
+                wanted = up_to(horizons) if self.cumulated else horizons
+                found = moving_average(slopes, wanted)
+                for row in self.cumulated:
+                    found[:, row] = found[:, row].cumsum(axis=0)
+                known[horizons] = pick(found, horizons) if self.cumulated else found
+            return known[horizons]
 
         def long_run() -> Array:
             identity = np.broadcast_to(np.eye(k)[..., None], cov.shape)
             total = slopes.reshape(k, -1, k, cov.shape[2]).sum(axis=1)
             return solve_each(identity - total, identity)
 
-        return Dynamics(from_path(path), cov, long_run)
+        return Dynamics(ma, cov, long_run)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +119,7 @@ class LeastSquares:
         if self.rule is not None:
             assert isinstance(batch, Series)
             return self._choose_and_fit(batch.y, self.rule)
-        k, divisor = self.form.k, self._divisor(self.cov_divisor, self.lags)
+        k, divisor = self.form.k, self.divisor
         params, doubtful = batch.fit(self.lags, self.terms, divisor)
         for b in np.flatnonzero(doubtful) if doubtful.any() else ():
             z = batch.regression(self.lags, self.terms, slice(b, b + 1))
@@ -138,13 +142,17 @@ class LeastSquares:
         if self.bias is None:
             return replace(fits, notes=notes)
         change = self._pope(fits, stable) if isinstance(self.bias, str) else self.bias
-        share = stability.stable_share(slopes, change, stable, self.scale)
+        params = aligned(*fits.params.shape)
+        corrected, same_cov = split(params, self.form.k)
+        same_cov[:] = cov
+        share = stability.correct(slopes, change, stable, self.scale, corrected)
         notes |= {"shrunk_corrections": stable & (share < 1), "correction_share": share}
-        return replace(fits, params=regression.flat(slopes + share * change, cov), notes=notes)
+        return replace(fits, params=params, notes=notes)
 
-    def _divisor(self, rule: str, lags: int) -> float:
-        rows, regressors = self.periods - lags, self.terms + self.form.k * lags
-        return regression.divisor(rule, self.periods, rows, regressors)
+    @property
+    def divisor(self) -> float:
+        rows, regressors = self.periods - self.lags, self.terms + self.form.k * self.lags
+        return regression.divisor(self.cov_divisor, self.periods, rows, regressors)
 
     def _pope(self, fits: Fits, stable: Array) -> Array:
         slopes, cov = split(fits.params, self.form.k)

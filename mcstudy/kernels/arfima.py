@@ -268,7 +268,11 @@ def _search(
             if _is_dip(values, i):
                 _begin(state, grid, values, i)
                 value, steps = values[i], 0
-                while not _brent(state, value, 2e-6) and steps < 80:
+                if len(grid) > 1 and i in (0, len(grid) - 1):  # does it fall away from the edge?
+                    state[8] += 1e-5 if i == 0 else -1e-5
+                    _interpolate(nodes, state[8] * NODES - first, u)
+                    value = _profile(u, waves, q, arma, work, g)[0]
+                while not _brent(state, value, 1e-5) and steps < 80:
                     _interpolate(nodes, state[8] * NODES - first, u)
                     value, steps = _profile(u, waves, q, arma, work, g)[0], steps + 1
                 if state[5] < best:
@@ -278,7 +282,7 @@ def _search(
             continue
         _interpolate(nodes, d * NODES - first, u)
         out[b, -1], inner_flag = _profile(u, waves, q, arma, work, g)
-        at_edge = len(grid) > 1 and min(d - grid[0], grid[-1] - d) < 1e-5
+        at_edge = len(grid) > 1 and min(d - grid[0], grid[-1] - d) < 3e-5
         out[b, 0], flags[b] = d, flag | inner_flag | (BOUNDARY if at_edge else 0)
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import math
 import os
 import tempfile
 import threading
@@ -20,6 +21,10 @@ Array = NDArray[Any]
 _OPTIONS = {"error_model": "numpy", "nogil": True}
 _compiling = threading.RLock()
 
+# glibc returns large freed blocks to the system, so each call would fault its arrays in again,
+# which costs as much as the arithmetic. Freeing one large block raises that threshold to its size.
+np.empty(31 * 2**20, np.uint8)
+
 
 class JitDisabled(RuntimeError):
     """The kernels were called with numba's compiler switched off."""
@@ -33,9 +38,14 @@ class Clock:
 
 def inner(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(
-        function
-    )
+    build = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS, **options)
+    compiled = build(function)
+    if resolve := getattr(compiled, "get_call_template", None):
+        # numba would compile a copy for each constant that a caller passes.
+        compiled.get_call_template = lambda args, kws: resolve(
+            tuple(map(numba.types.unliteral, args)), kws
+        )
+    return compiled
 
 
 def kernel(signature: str, **options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -121,9 +131,7 @@ def _misalignment(raw: Array) -> int:
 
 def aligned(*shape: int) -> Array:
     """An uninitialised array that starts on a cache line."""
-    size = 1
-    for length in shape:
-        size *= length
+    size = math.prod(shape)
     raw = np.empty(size + 8)
     skip = _misalignment(raw)
     return raw[skip : skip + size].reshape(shape)

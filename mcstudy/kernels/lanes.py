@@ -71,6 +71,13 @@ def _store(builder: Any, address: Any, value: Any) -> None:
     builder.store(value, builder.inttoptr(address, _VECTOR.as_pointer()), align=8)
 
 
+def _prefetch(builder: Any, address: Any) -> None:
+    index, pointer = ir.IntType(32), builder.inttoptr(address, ir.IntType(8).as_pointer())
+    shape = ir.FunctionType(ir.VoidType(), [pointer.type, index, index, index])
+    function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+    builder.call(function, [pointer, index(0), index(2), index(1)])
+
+
 def _mask(builder: Any, left: Any, right: Any) -> Any:
     bits = builder.bitcast(builder.fcmp_ordered("<", left, right), ir.IntType(WIDTH))
     return builder.zext(bits, ir.IntType(64))
@@ -80,6 +87,7 @@ splat = _instruction(_L(_F), _splat)
 load = _instruction(_L(_I), _load)
 load_scalar = _instruction(_L(_I), lambda b, at: _splat(b, _load(b, at, ir.DoubleType())))
 store = _instruction(types.void(_I, _L), _store)
+prefetch = _instruction(types.void(_I), _prefetch)  # safe at any address
 lane = _instruction(_F(_L, _I), lambda b, v, i: b.extract_element(v, i))
 sqrt = _instruction(_L(_L), _llvm("llvm.sqrt.v8f64"))
 magnitude = _instruction(_L(_L), _llvm("llvm.fabs.v8f64"))

@@ -26,8 +26,8 @@ def _word(seed: int, index: int) -> Any:
     return z ^ (z >> _U(31))
 
 
-@kernel("void(i8, i8, i8, u4[:,:,::1])")
-def _integers(seed: int, first: int, bound: int, out: Array) -> None:
+@inner
+def fill_integers(seed: int, first: int, bound: int, out: Array) -> None:
     pairs, _, draws = out.shape
     for t in range(pairs):
         high, low = out[t, 0], out[t, 1]
@@ -35,6 +35,11 @@ def _integers(seed: int, first: int, bound: int, out: Array) -> None:
             word = _word(seed, (first + b) * pairs + t)
             high[b] = ((word >> _U(32)) * _U(bound)) >> _U(32)
             low[b] = ((word & _U(0xFFFFFFFF)) * _U(bound)) >> _U(32)
+
+
+@kernel("void(i8, i8, i8, u4[:,:,::1])")
+def _integers(seed: int, first: int, bound: int, out: Array) -> None:
+    fill_integers(seed, first, bound, out)
 
 
 def integers(seed: int, draws: range, count: int, bound: int) -> Array:

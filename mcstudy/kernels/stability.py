@@ -244,19 +244,24 @@ def is_stable(slopes: Array, scale: Array) -> Array:
     return stable
 
 
-def stable_share(slopes: Array, change: Array, stable: Array, scale: Array) -> Array:
-    """The first of 1, 0.99, ..., 0 for which slopes + share * change is stable (Kilian 1998).
+def correct(original: Array, change: Array, stable: Array, scale: Array, slopes: Array) -> Array:
+    """Write original + share * change to `slopes`, and return the shares (Kilian 1998).
 
-    `change` is (K, K p, B) or (K, K p, 1). Draws not marked `stable` get 0.
+    A share is the first of 1, 0.99, ..., 0 that leaves the draw stable, and 0 for draws not marked
+    `stable`. `change` is (K, K p, B) or (K, K p, 1).
     """
     share = stable.astype(float)
-    which = np.flatnonzero(stable & ~is_stable(slopes + change, scale))
+    np.add(original, change, out=slopes)
+    which = np.flatnonzero(stable & ~is_stable(slopes, scale))
     if len(which):
         setting, work = _setting(slopes, scale)
         steps = np.empty(len(which), np.int64)
-        _first_stable(slopes, change, which, *setting, _SHARES, steps, work)
+        _first_stable(original, change, which, *setting, _SHARES, steps, work)
         share[which] = np.where(steps > 0, _SHARES[steps], 0)
         for b in which[steps < 0]:
             moves = change[..., [min(b, change.shape[2] - 1)]] * _SHARES
-            share[b] = (_SHARES * is_stable(slopes[..., [b]] + moves, scale)).max()
+            share[b] = (_SHARES * is_stable(original[..., [b]] + moves, scale)).max()
+    if len(short := np.flatnonzero(share < 1)):
+        own = change if change.shape[2] == 1 else change[..., short]
+        slopes[..., short] = original[..., short] + share[short] * own
     return share

@@ -3,9 +3,11 @@
 Slopes have shape (K, K p, B): row i is equation i, columns are lag 1's variables, then lag 2's.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from mcstudy.kernels.algebra import ADD, SET, factor, product, product_shared
+from mcstudy.kernels.algebra import ADD, SET, SUBTRACT, Strided, factor, product, product_shared
 from mcstudy.kernels.jit import Array, aligned, inner, kernel
 from mcstudy.kernels.lanes import (
     WIDTH,
@@ -15,17 +17,19 @@ from mcstudy.kernels.lanes import (
     fma,
     if_less,
     load,
+    prefetch,
     splat,
     store,
     widen,
 )
+from mcstudy.kernels.randomness import fill_integers
 
 # Normal equations lose about eps / PIVOT_FLOOR of relative accuracy. Below it, use QR.
 PIVOT_FLOOR = 1e-7
 
 
-@kernel("void(f8[:,:,::1], f8[:,::1])")
-def _recurse(series: Array, oldest_first: Array) -> None:
+@inner
+def _recurse_all(series: Array, oldest_first: Array) -> None:
     periods, k, draws = series.shape
     depth = oldest_first.shape[1]
     row, slopes = 8 * draws, (address(oldest_first), 8 * depth, 8)
@@ -38,6 +42,16 @@ def _recurse(series: Array, oldest_first: Array) -> None:
             product_shared((now, V, row), past, slopes, groups, k, depth, ADD)
 
 
+@kernel("void(f8[:,:,::1], f8[:,::1])")
+def _recurse(series: Array, oldest_first: Array) -> None:
+    _recurse_all(series, oldest_first)
+
+
+def _oldest_first(slopes: Array) -> Array:
+    k = len(slopes)
+    return slopes.reshape(k, -1, k)[:, ::-1].copy().reshape(k, -1)
+
+
 def recurse(series: Array, slopes: Array) -> None:
     """y_t += sum_l A_l y_(t-l), in place, for one VAR (K, K p) and many series (T, K, B).
 
@@ -47,24 +61,23 @@ def recurse(series: Array, slopes: Array) -> None:
     if series.shape[2] % WIDTH or series.shape[1] != k:
         raise ValueError(f"cannot simulate series of shape {series.shape}")
     if slopes.size:
-        _recurse(series, slopes.reshape(k, -1, k)[:, ::-1].copy().reshape(k, -1))
+        _recurse(series, _oldest_first(slopes))
 
 
 @inner
-def _detrend(r: int, periods: int, k: int, terms: int) -> None:
-    """Remove each variable's mean (terms >= 1) and trend (terms = 2), which spares precision."""
-    middle = (periods - 1) / 2
-    for i in range(k if terms else 0):
-        mean = slope = splat(0.0)
-        for s in range(periods):
-            mean = mean + load(r + (s * k + i) * V)
-        for s in range(periods if terms == 2 else 0):
-            slope = fma(load(r + (s * k + i) * V), splat(s - middle), slope)
-        mean = mean / splat(periods)
-        slope = slope / splat(periods * (periods * periods - 1.0) / 12)
-        for s in range(periods):
-            at = r + (s * k + i) * V
-            store(at, load(at) - fma(slope, splat(s - middle), mean))
+def _take(r: int, source: Strided, periods: int, k: int, terms: int) -> None:
+    """Copy a series to `r`, newest first.
+
+    With an intercept its first value is removed, and with a trend the line through its ends.
+    That changes no slope, and spares precision.
+    """
+    for i in range(k):
+        at, step, to = source[0] + i * source[2], source[1], r + ((periods - 1) * k + i) * V
+        first = load(at) if terms else splat(0.0)
+        slope = (load(at + (periods - 1) * step) - first) / splat(periods - 1.0)
+        for t in range(periods):
+            line = fma(slope, splat(t), first) if terms == 2 else first
+            store(to - t * k * V, load(at + t * step) - line)
 
 
 @inner
@@ -96,8 +109,9 @@ def _moments(g: int, e: int, r: int, n: int, k: int, lags: int, terms: int) -> N
     for i in range(k):
         level = trend = splat(0.0)
         for s in range(n):
-            value = load(r + (s * k + i) * V)
-            level, trend = level + value, fma(value, splat(s - middle), trend)
+            level = level + load(r + (s * k + i) * V)
+        for s in range(n if terms == 2 else 0):
+            trend = fma(load(r + (s * k + i) * V), splat(s - middle), trend)
         for lag in range(lags + 1):
             m = (lag - 1) * k + i
             if lag:
@@ -108,6 +122,78 @@ def _moments(g: int, e: int, r: int, n: int, k: int, lags: int, terms: int) -> N
             store(at, level)
             if terms == 2:
                 store(at + V, trend)
+
+
+@inner
+def _back_substitute(g: int, size: int, k: int, first: int) -> None:
+    """Turn the factor's last K rows into coefficients, from column `first` on, four at a time."""
+    row, y = size * V, size - k
+    for stop in range(y, first, -4):
+        start = max(stop - 4, first)
+        unknown, known = (g + y * row + start * V, V, row), (g + y * row + stop * V, row, V)
+        product(
+            unknown,
+            (g + stop * row + start * V, V, row),
+            known,
+            stop - start,
+            k,
+            y - stop,
+            SUBTRACT,
+        )
+        for m in range(stop - 1, start - 1, -1):
+            scale = splat(1.0) / load(g + m * (row + V))
+            for i in range(k):
+                mine = g + (y + i) * row
+                value = load(mine + m * V)
+                for j in range(m + 1, stop):
+                    value = value - load(mine + j * V) * load(g + j * row + m * V)
+                store(mine + m * V, value * scale)
+
+
+@inner
+def _fit_all(
+    series: Array,
+    lags: int,
+    terms: int,
+    divisor: float,
+    out: Array,
+    dropped: Array,
+    explained: Array,
+    work: Array,
+    first: int,
+) -> None:
+    periods, k, draws = series.shape
+    depth = k * lags
+    size, y = terms + depth + k, terms + depth
+    row, step = size * V, out.strides[0]
+    r = address(work)
+    g = r + periods * k * V
+    floor = g + size * row
+    e = floor + row
+    for start in range(0, draws, WIDTH):
+        d = 8 * min(start, draws - WIDTH)
+        _take(r, (address(series) + d, series.strides[0], series.strides[1]), periods, k, terms)
+        _moments(g, e, r, periods - lags, k, lags, terms)
+        d += 8 * first  # the series' draws go to the outputs from this one on
+        for j in range(size):
+            own = load(g + j * (row + V))
+            latest = load(g + (y + (j - terms) % k) * (row + V)) if j >= terms else own
+            store(floor + j * V, if_less(own, latest, latest, own) * splat(PIVOT_FLOOR))
+        store(address(dropped) + d, factor(g, size, floor))
+        for i in range(len(explained)):
+            to = address(explained) + d + i * depth * step
+            copy(to, step, g + (y + i) * row + terms * V, V, depth)
+        corner, cov = (g + y * (row + V), row, V), address(out) + d + k * depth * step
+        for i in range(k):
+            for j in range(k):
+                total = splat(0.0)
+                for m in range(min(i, j) + 1):
+                    left, right = corner[0] + i * row + m * V, corner[0] + j * row + m * V
+                    total = fma(load(left), load(right), total)
+                store(cov + (i * k + j) * step, total / splat(divisor))
+        _back_substitute(g, size, k, terms)
+        for i in range(k):
+            copy(address(out) + d + i * depth * step, step, g + (y + i) * row + terms * V, V, depth)
 
 
 @kernel("void(f8[:,:,:], i8, i8, f8, f8[:,::1], f8[::1], f8[:,:,::1], f8[:,::1])")
@@ -121,46 +207,14 @@ def _fit(
     explained: Array,
     work: Array,
 ) -> None:
-    periods, k, draws = series.shape
-    depth = k * lags
-    size, y = terms + depth + k, terms + depth
-    row, step = size * V, 8 * draws
-    r = address(work)
-    g = r + periods * k * V
-    floor = g + size * row
-    e = floor + row
-    for start in range(0, draws, WIDTH):
-        d = 8 * min(start, draws - WIDTH)
-        for t in range(periods):
-            source = address(series) + d + t * series.strides[0]
-            copy(r + (periods - 1 - t) * k * V, V, source, series.strides[1], k)
-        _detrend(r, periods, k, terms)
-        _moments(g, e, r, periods - lags, k, lags, terms)
-        for j in range(size):
-            own = load(g + j * (row + V))
-            first = load(g + (y + (j - terms) % k) * (row + V)) if j >= terms else own
-            store(floor + j * V, if_less(own, first, first, own) * splat(PIVOT_FLOOR))
-        store(address(dropped) + d, factor(g, size, floor))
-        for i in range(len(explained)):
-            to = address(explained) + d + i * depth * step
-            copy(to, step, g + (y + i) * row + terms * V, V, depth)
-        corner, cov = (g + y * (row + V), row, V), address(out) + d + k * depth * step
-        for i in range(k):
-            for j in range(k):
-                total = splat(0.0)
-                for m in range(min(i, j) + 1):
-                    left, right = corner[0] + i * row + m * V, corner[0] + j * row + m * V
-                    total = fma(load(left), load(right), total)
-                store(cov + (i * k + j) * step, total / splat(divisor))
-        for m in range(y - 1, terms - 1, -1):
-            scale = splat(1.0) / load(g + m * (row + V))
-            for i in range(k):
-                mine = g + (y + i) * row
-                slope = load(mine + m * V) * scale
-                store(address(out) + d + (i * depth + m - terms) * step, slope)
-                slope = splat(0.0) - slope
-                for j in range(terms, m):
-                    store(mine + j * V, fma(slope, load(g + m * row + j * V), load(mine + j * V)))
+    _fit_all(series, lags, terms, divisor, out, dropped, explained, work, 0)
+
+
+def _fit_space(periods: int, k: int, lags: int, terms: int) -> Array:
+    size = terms + k * (lags + 1)
+    if periods - lags < size:
+        raise ValueError(f"{periods} periods cannot fit {lags} lags")
+    return aligned(periods * k + size * (size + 1 + k), WIDTH)
 
 
 def fit(
@@ -173,22 +227,103 @@ def fit(
     (K, K p, B), from which every smaller order's residual covariance follows.
     """
     periods, k, draws = series.shape
-    size, wide = terms + k * (lags + 1), max(draws, WIDTH)
-    if periods - lags < size:
-        raise ValueError(f"{periods} periods cannot fit {lags} lags")
+    wide, work = max(draws, WIDTH), _fit_space(periods, k, lags, terms)
     out, dropped = aligned(k * k * (lags + 1), wide), np.empty(wide)
     explained = np.empty((k if nested else 0, k * lags, wide))
-    work = aligned(periods * k + size * (size + 1 + k), WIDTH)
     _fit(widen(series), lags, terms, divisor, out, dropped, explained, work)
     return out[:, :draws], dropped[:draws] != 0, explained[..., :draws]
 
 
-@kernel("void(f8[:,:,:], f8[:,:,:,::1], f8[:,::1])")
-def _moving_average(slopes: Array, out: Array, work: Array) -> None:
+_BATCH = 4 * WIDTH
+
+
+@kernel(
+    "void(f8[:,::1], f8[:,::1], f8[:,::1], f8[:,::1], u4[::1], i8, i8, f8, f8[:,::1], f8[::1],"
+    " f8[:,:,::1], f8[:,:,::1], u4[:,:,::1], f8[:,::1])"
+)
+def _bootstrap(
+    oldest_first: Array,
+    residuals: Array,
+    shift: Array,
+    starts: Array,
+    first_rows: Array,
+    seed: int,
+    terms: int,
+    divisor: float,
+    out: Array,
+    dropped: Array,
+    nothing: Array,
+    series: Array,
+    words: Array,
+    work: Array,
+) -> None:
+    k, n = residuals.shape
+    lags = len(series) - n
+    for first in range(0, len(dropped), _BATCH):
+        fill_integers(seed, first, n, words)
+        for t in range(len(series)):
+            for i in range(k):
+                to, constant = series[t, i], shift[t, i]
+                if t < lags:
+                    for b in range(_BATCH):
+                        to[b] = starts[i, first_rows[first + b] + t] + constant
+                else:
+                    source, picked = residuals[i], words[(t - lags) // 2, (t - lags) % 2]
+                    for b in range(_BATCH):
+                        to[b] = source[picked[b]] + constant
+        _recurse_all(series, oldest_first)
+        _fit_all(series, lags, terms, divisor, out, dropped, nothing, work, first)
+
+
+def bootstrap(
+    slopes: Array,
+    residuals: Array,
+    shift: Array,
+    starts: Array,
+    first_rows: Array,
+    seed: int,
+    terms: int,
+    divisor: float,
+) -> tuple[Array, Array]:
+    """The iid residual bootstrap in one call: `integers`, `gather`, `recurse` and `fit`, bit for bit.
+
+    Draw b starts from the p columns of `starts` (K, *) at first_rows[b], and goes on with columns
+    of `residuals` (K, n); `shift` (T, K) is added to both.
+    """
+    (periods, k), n, draws = shift.shape, residuals.shape[1], len(first_rows)
+    wide = -(-draws // _BATCH) * _BATCH
+    rows = np.zeros(wide, np.uint32)
+    rows[:draws] = first_rows
+    out, dropped = aligned(slopes.size + k * k, wide), np.empty(wide)
+    words = np.empty(((n + 1) // 2, 2, _BATCH), np.uint32)
+    space = (
+        np.empty((0, 0, 0)),
+        aligned(periods, k, _BATCH),
+        words,
+        _fit_space(periods, k, periods - n, terms),
+    )
+    _bootstrap(
+        _oldest_first(slopes),
+        residuals,
+        shift,
+        starts,
+        rows,
+        seed,
+        terms,
+        divisor,
+        out,
+        dropped,
+        *space,
+    )
+    return out[:, :draws], dropped[:draws] != 0
+
+
+@kernel("void(f8[:,:,:], i8[::1], f8[:,:,:,::1], f8[:,::1])")
+def _moving_average(slopes: Array, horizons: Array, out: Array, work: Array) -> None:
     k, depth, draws = slopes.shape
-    last, step = len(out) - 1, 8 * draws
+    last, step = horizons[-1], 8 * draws
     a = address(work)
-    w, column = a + k * depth * V, len(out) * k * V  # each shock's responses, newest first
+    w, column = a + k * depth * V, (last + 1) * k * V  # each shock's responses, newest first
     for start in range(0, draws, WIDTH):
         d = 8 * min(start, draws - WIDTH)
         for i in range(k):
@@ -196,18 +331,23 @@ def _moving_average(slopes: Array, out: Array, work: Array) -> None:
             copy(a + i * depth * V, V, source, slopes.strides[1], depth)
             for j in range(k):
                 store(w + j * column + (last * k + i) * V, splat(1.0 if i == j else 0.0))
-        for h in range(last + 1):
+        for h in range(1, last + 1):
             now = w + (last - h) * k * V
-            if h:
-                past = (now + k * V, column, V)
-                product((now, V, column), (a, depth * V, V), past, k, k, min(h * k, depth), SET)
+            past = (now + k * V, column, V)
+            product((now, V, column), (a, depth * V, V), past, k, k, min(h * k, depth), SET)
+        for n in range(len(horizons)):
+            now = w + (last - horizons[n]) * k * V
             for i in range(k):
-                copy(address(out) + d + (h * k + i) * k * step, step, now + i * V, column, k)
+                to = address(out) + d + (n * k + i) * k * step
+                copy(to, step, now + i * V, column, k)
+                for j in range(k):  # too many rows for the hardware to follow
+                    prefetch(to + j * step + 2 * V)
 
 
-def moving_average(slopes: Array, horizon: int) -> Array:
-    """Phi_h = sum_l A_l Phi_(h-l) with Phi_0 = I, as (horizon + 1, K, K, B)."""
+def moving_average(slopes: Array, horizons: Sequence[int]) -> Array:
+    """Phi_h = sum_l A_l Phi_(h-l) with Phi_0 = I, at increasing horizons, as (H, K, K, B)."""
     k, depth, draws = slopes.shape
-    out = aligned(horizon + 1, k, k, max(draws, WIDTH))
-    _moving_average(widen(slopes), out, aligned(k * (depth + (horizon + 1) * k), WIDTH))
+    out = aligned(len(horizons), k, k, max(draws, WIDTH))
+    work = aligned(k * (depth + (horizons[-1] + 1) * k), WIDTH)
+    _moving_average(widen(slopes), np.array(horizons, np.int64), out, work)
     return out[..., :draws]

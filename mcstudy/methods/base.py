@@ -1,5 +1,6 @@
 """The method role: what a method is given and what it gives back."""
 
+import hashlib
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -12,7 +13,7 @@ from mcstudy.targets.base import AnyTarget, Request
 from mcstudy.targets.dynamics import Dynamics
 
 _T = TypeVar("_T")
-_KEPT = 24  # results a sample remembers
+_KEPT = 32  # results a sample remembers
 
 # Given a target's true value (H, K, K) and the true dynamics: is it in the set? (L, K, K)
 Contains = Callable[[Array, Dynamics], Array]
@@ -63,7 +64,8 @@ class Outcome:
 
 def substream(seed: int, number: int) -> int:
     """An independent seed for one stage of a method."""
-    return int(np.random.SeedSequence([seed, number]).generate_state(1, np.uint64)[0] >> 1)
+    digest = hashlib.blake2b(b"%d,%d" % (seed, number), digest_size=8).digest()
+    return int.from_bytes(digest, "little") >> 1
 
 
 def seed_from(rng: np.random.Generator) -> int:

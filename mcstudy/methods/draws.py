@@ -32,11 +32,11 @@ class Recipe:
     bias: Any = None
 
 
-def batch_ranges(count: int, row: int) -> Iterator[range]:
-    """Batches of about half a megabyte. An odd multiple of 32 spreads rows over cache sets."""
-    size = 32 * (min(65_000 // (32 * row), 15) | 1)
-    for start in range(0, count, size):
-        yield range(start, start + min(size, -(-(count - start) // 8) * 8))
+def batch_ranges(count: int, row: int) -> list[range]:
+    """Batches of under a megabyte. An odd multiple of 32 spreads rows over cache sets."""
+    size = 32 * (min(112_000 // (32 * row), 31) | 1)
+    padded = -(-count // 8) * 8
+    return [range(start, min(start + size, padded)) for start in range(0, count, size)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,32 +58,38 @@ class World:
         if isinstance(scheme, RowScheme):
             rows = len(model.residuals)
             return (Rows(model.y, scheme._rows(rows, self.seed, draws)) for draws in ranges)
-        n = len(model.residuals)
-        scale = np.sqrt(n / (n - model.regressors)) if self.recipe.rescale else 1.0
-        residuals = np.ascontiguousarray((model.residuals - model.residuals.mean(axis=0)).T * scale)
         make = self._recursive if self.recipe.regressors == "recursive" else self._fixed
-        return make(scheme, residuals, ranges)
+        return make(scheme, self._residuals(), ranges)
 
-    def _recursive(
-        self, scheme: Scheme, residuals: Array, ranges: Iterator[range]
-    ) -> Iterator[Batch]:
-        model, lags, start_seed = self.model, self.model.lags, substream(self.seed, 1)
-        y, series = model.y, np.empty((0, 0, 0))
-        line = y - regression.detrended(y, 2) if model.trending else np.zeros(y.shape)
-        columns, offset = np.ascontiguousarray((y - line).T), np.ascontiguousarray(line[:lags])
+    def _residuals(self) -> Array:
+        """Centred, perhaps rescaled, as (K, n)."""
+        residuals, n = self.model.residuals.T, len(self.model.residuals)
+        scale = np.sqrt(n / (n - self.model.regressors)) if self.recipe.rescale else 1.0
+        return np.ascontiguousarray((residuals - residuals.sum(axis=1, keepdims=True) / n) * scale)
+
+    def _starts(self, count: int) -> tuple[Array, Array, Array]:
+        """Draw b's initial values are p columns of a table from row b's number on, plus an offset."""
+        y, lags = self.model.y, self.model.lags
+        if self.recipe.initial != "block" or self.model.presample:
+            offset = np.zeros_like(y[:lags]) if self.recipe.initial == "zeros" else y[:lags]
+            return np.zeros((y.shape[1], lags)), np.zeros(count, np.uint32), offset.copy()
+        line = y - regression.detrended(y, 2) if self.model.trending else np.zeros(y.shape)
+        first = randomness.integers(substream(self.seed, 1), range(count), 1, len(y) - lags + 1)
+        return np.ascontiguousarray((y - line).T), first[0], line[:lags].copy()
+
+    def _recursive(self, scheme: Scheme, residuals: Array, ranges: list[range]) -> Iterator[Batch]:
+        model, lags, series = self.model, self.model.lags, np.empty((0, 0, 0))
+        table, first, offset = self._starts(ranges[-1].stop)
         steps = np.arange(lags, dtype=np.uint32)[:, None]
         for draws in ranges:
             if series.shape[2] != len(draws):
-                series = aligned(*y.shape, len(draws))
-                series[:lags] = 0 if self.recipe.initial == "zeros" else y[:lags, :, None]
-            if self.recipe.initial == "block" and not model.presample:
-                first = randomness.integers(start_seed, draws, 1, len(y) - lags + 1)
-                randomness.gather(columns, first + steps, offset, series[:lags])
+                series = aligned(*model.y.shape, len(draws))
+            randomness.gather(table, first[draws.start : draws.stop] + steps, offset, series[:lags])
             scheme._shocks(residuals, model.drift, self.seed, draws, series[lags:])
             var.recurse(series, self.slopes)
             yield Series(series[model.presample :])
 
-    def _fixed(self, scheme: Scheme, residuals: Array, ranges: Iterator[range]) -> Iterator[Batch]:
+    def _fixed(self, scheme: Scheme, residuals: Array, ranges: list[range]) -> Iterator[Batch]:
         assert isinstance(self.estimator, LeastSquares)
         k, n = residuals.shape
         x = Series(self.model.y[..., None]).regression(self.model.lags, self.estimator.terms)
@@ -97,6 +103,20 @@ class World:
 
     def refit(self, estimator: Estimator, count: int) -> Fits:
         """`count` draws of the estimator, before its finishing steps."""
+        plain = self.recipe.resample == "iid" and self.recipe.regressors == "recursive"
+        if plain and isinstance(estimator, LeastSquares) and estimator.rule is None:
+            table, first, offset = self._starts(count)
+            source = (
+                self.slopes,
+                self._residuals(),
+                np.concatenate([offset, self.model.drift]),
+                table,
+            )
+            params, doubtful = var.bootstrap(
+                *source, first, self.seed, estimator.terms, estimator.divisor
+            )
+            if not doubtful.any():  # otherwise the series are needed, for QR
+                return Fits(params, estimator.form)
         return joined([estimator.fit(batch) for batch in self.batches(count)]).first(count)
 
 
@@ -145,7 +165,7 @@ def _world(sample: Sample, recipe: Recipe, seed: int) -> World:
 
 def usable(fits: Fits) -> Fits:
     """The draws that could be fitted."""
-    good = np.isfinite(fits.params).all(axis=0)
+    good = fits.good
     if good.all():
         return fits
     if good.sum() < 2:
@@ -158,4 +178,4 @@ def counts(fits: Fits) -> dict[str, float]:
     """Diagnostics of the draws: how many had each mishap, and their mean lag order."""
     notes = {name: note for name, note in fits.notes.items() if name != "correction_share"}
     out = {name: float(x.sum() if x.dtype == bool else x.mean()) for name, x in notes.items()}
-    return out | {"singular_draws": float((~np.isfinite(fits.params).all(axis=0)).sum())}
+    return out | {"singular_draws": float((~fits.good).sum())}

@@ -21,7 +21,7 @@ class ContractError(InputError):
 def apply(method: Any, sample: Sample, request: Request, fresh: Streams) -> Outcome:
     """A plug-in is called once for each target and level, with a fresh generator and its own y."""
     if isinstance(method, Method):
-        return method._compute(sample, request, seed_from(fresh()))
+        return method._compute(sample, request, sample.once(fresh, lambda: seed_from(fresh())))
     k = sample.y.shape[1]
     shape = len(request.targets), len(request.levels), len(request.horizons), k, k
     out = Outcome(None, None, None)

@@ -38,7 +38,7 @@ def measured(
     measures: list[Callable[[Fits], Array]],
 ) -> Measured:
     """Fit `count` draws with their roots, which are large: measure each batch and let them go."""
-    size, parts, taken = 8 * max(1, 30_000 // (parameters * max(parameters, 250))), [], []
+    size, parts, taken = 8 * max(1, min(20, 30_000 // (parameters * max(parameters, 250)))), [], []
     for batch in batches:
         for piece in _pieces(batch, size):
             with np.errstate(invalid="ignore"):
@@ -46,6 +46,6 @@ def measured(
                 taken.append([measure(fits) for measure in measures])
             parts.append(Fits(fits.params, fits.form, None, fits.notes))
     fits = joined(parts).first(count)
-    good = np.flatnonzero(np.isfinite(fits.params).all(axis=0))
+    good = np.flatnonzero(fits.good)
     columns = zip(*taken, strict=True)
     return Measured(fits, [np.concatenate(one, axis=-1).take(good, axis=-1) for one in columns])

@@ -22,7 +22,23 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
 _GREEK = dict(
     zip(
         "αβγδεθλμπρστφψω",
-        ["alpha", "beta", "gamma", "delta", "epsilon", "theta", "lambda", "mu", "pi", "rho", "sigma", "tau", "phi", "psi", "omega"],
+        [
+            "alpha",
+            "beta",
+            "gamma",
+            "delta",
+            "epsilon",
+            "theta",
+            "lambda",
+            "mu",
+            "pi",
+            "rho",
+            "sigma",
+            "tau",
+            "phi",
+            "psi",
+            "omega",
+        ],
         strict=True,
     )
 )
