@@ -36,7 +36,7 @@ from mcstudy.design.description import processor  # noqa: E402
 from mcstudy.dgp.linear import fractional_weights  # noqa: E402
 from mcstudy.estimators.arfima import FractionalFit  # noqa: E402
 from mcstudy.estimators.batches import Series  # noqa: E402
-from mcstudy.kernels.jit import Clock  # noqa: E402
+from mcstudy.kernels.jit import clock  # noqa: E402
 
 DRAWS, HORIZON = 2000, 20
 STATSMODELS_DRAWS = 40  # its cost a draw is constant, and 2,000 would take up to a minute
@@ -122,8 +122,8 @@ def against_peers(case: Case, peak: float) -> None:
         raise SystemExit(f"{case}: limits differ from tsecon's by {apart:.3f}; noise {noise:.3f}")
     fitted, times, in_kernels = VAR(y).fit(case.lags), [], []
     for _ in range(ARGS.rounds):
-        before, own = Clock.seconds, timed(ours, 10)
-        in_kernels.append((Clock.seconds - before) / 10 / own)
+        before, own = clock.seconds, timed(ours, 10)
+        in_kernels.append((clock.seconds - before) / 10 / own)
         slow = timed(lambda: fitted.irf_errband_mc(True, STATSMODELS_DRAWS, HORIZON, 0.1))
         times.append((own, timed(theirs), slow * DRAWS / STATSMODELS_DRAWS))
     own = statistics.median(t[0] for t in times)

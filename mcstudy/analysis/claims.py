@@ -27,7 +27,7 @@ def _terms(
         yield rows[f"diagnostic_{statistic}"][:, None]
         return
     k = truth.shape[-1]
-    part = np.ix_(
+    part: Any = np.ix_(
         index["horizon"], *([i for i in index[dim] if i < k] for dim in ("response", "shock"))
     )
     for g in index["target"]:

@@ -34,7 +34,8 @@ class _Chunks:
                 cell, self.results.coordinates["method_name"][block_id[0]]
             ).rows
             if self.field in (rows.dtype.names or ()):
-                out[rows["replication"], *map(slice, rows[self.field].shape[1:])] = rows[self.field]
+                place: Any = rows["replication"], *map(slice, rows[self.field].shape[1:])
+                out[place] = rows[self.field]
         return out.reshape((1,) * outer + self.shape)
 
 

@@ -113,5 +113,5 @@ def scores(rows: Array, truth: Array, g: int, i: int, level: float) -> Scores | 
     """Target `g` at level number `i`; None for a method without intervals."""
     if "lower" not in (rows.dtype.names or ()) or not len(rows):
         return None
-    limits = (np.ascontiguousarray(rows[name][:, g, i]) for name in ("lower", "upper"))
-    return Scores(*limits, truth[g], level)  # type: ignore[call-arg]
+    lower, upper = (np.ascontiguousarray(rows[name][:, g, i]) for name in ("lower", "upper"))
+    return Scores(lower, upper, truth[g], level)

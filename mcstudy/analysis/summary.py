@@ -71,7 +71,9 @@ def _one(out: Filler, results: Results, cell: dict[str, Any], m: int, method: st
 
 def summarise(results: Results) -> xr.Dataset:
     out, fixed = Filler(results), ["method_name", "target", "level"]
-    shapes = dict.fromkeys(_ALWAYS, (fixed, PATH)) | {"joint_coverage": (fixed, PAIR)}
+    shapes: dict[str, Any] = dict.fromkeys(_ALWAYS, (fixed, PATH)) | {
+        "joint_coverage": (fixed, PAIR)
+    }
     shapes |= {"overall_coverage": (fixed, ())} | dict.fromkeys(("bias", "rmse"), (fixed[:2], PATH))
     for name, shape in shapes.items():
         out.declare(name, *shape)

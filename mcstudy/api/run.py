@@ -1,6 +1,5 @@
 """mc.run: compute what a folder lacks of a design."""
 
-import contextlib
 import functools
 import os
 from collections.abc import Callable, Mapping
@@ -109,7 +108,7 @@ def compute(
         count = max(1, min(count, int(fit)))
     in_process = open_pool is None and client is None and count == 1
     if in_process:
-        open_pool = functools.partial(contextlib.nullcontext, pools.InProcess(now.job))
+        open_pool = functools.partial(pools.in_process, now.job)
     elif client is not None:
         open_pool = functools.partial(pools.connected, now.job, client)
     elif open_pool is None:

@@ -108,8 +108,8 @@ def infer(
         tuple(named.values()), checks.checked_horizons(horizons), checks.checked_levels(levels)
     )
     if isinstance(method, Method):
-        method._check(*data.shape, request)
-        if (needed := method._memory(*data.shape, request)) > 2**30:
+        method._check(len(data), data.shape[1], request)
+        if (needed := method._memory(len(data), data.shape[1], request)) > 2**30:
             _check_memory(needed)
     check_rank(data, names)
     shape = len(named), len(request.levels), len(request.horizons), len(names), len(names)
@@ -167,7 +167,7 @@ def distribution(
     if isinstance(horizons, list | tuple | np.ndarray) and tuple(horizons) != wanted:
         raise InputError("horizons must increase.")
     request = Request((target,), wanted, (0.5,))
-    method._check(*data.shape, request)
+    method._check(len(data), data.shape[1], request)
     rng = seed if isinstance(seed, np.random.Generator) else _generator(seed)()
     return distributions(method, Sample(data), request, seed_from(rng))[0]
 
@@ -176,7 +176,7 @@ def _fitted(y: Any, method: PointEstimate) -> Any:
     data = as_data(y)[0]
     if isinstance(method.lags, Hybrid):
         raise InputError("one fit has one lag order, so lags cannot be a Hybrid.")
-    method._check(*data.shape, Request((), (0,), ()))
+    method._check(len(data), data.shape[1], Request((), (0,), ()))
     return data, fitted(
         Sample(data), Spec(method.model, method.lags, method.trend, method.cov_divisor)
     )

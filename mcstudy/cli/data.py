@@ -1,2 +1,182 @@
-def infer() -> None:
-    """Bands."""
+"""infer."""
+
+import csv
+import dataclasses
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mcstudy.cli.common import Workers, shown
+from mcstudy.errors import InputError
+from mcstudy.options import whole
+
+_IDENTIFICATIONS = ("cholesky", "reduced-form", "generalized", "long-run")
+
+
+def _option(words: str, **more: Any) -> Any:
+    return typer.Option(help=words, **more)
+
+
+def _names(text: str | None) -> list[str]:
+    return [name.strip() for name in next(csv.reader([text]))] if text else []
+
+
+def _checked(
+    data: Any,
+    own: Any,
+    flags: dict[str, Any],
+    asked: dict[str, Any],
+    file: Path,
+    out: Path,
+    replications: int,
+    workers: int | None,
+) -> Any:
+    """Run the check, print its findings and return the method that it recommends."""
+    import mcstudy as mc
+    from mcstudy.applied import check
+    from mcstudy.design import request as checks
+    from mcstudy.targets.base import Request
+
+    targets = asked["targets"]
+    request = Request(
+        tuple(targets.values()), tuple(asked["horizons"]), checks.checked_levels(asked["levels"])
+    )
+    lags = len(mc.fit_var(data, lags=flags.get("lags", mc.AIC())).ar)
+    methods = check.candidates(lags, len(data), data.shape[1], request) | (
+        {"yours": own} if own else {}
+    )
+    stem = out.with_name(re.sub(r"[^\w-]", "_", file.stem) + "-check")
+    design = check.write_design(
+        data, lags, methods, targets, request, replications, asked["seed"], stem
+    )
+    folder = design.parent / "results" / design.stem
+    typer.echo(
+        f"\nChecking {len(methods)} methods, {replications} replications each, on processes fitted with {lags} lag(s)."
+    )
+    typer.echo(f"The design is {design}, to edit or submit. Its results go to {folder}.\n")
+    found = check.findings(mc.run(mc.load_design(design), folder, workers=workers))
+    typer.echo(found.text() + "\n")
+    best = methods[found.recommended]
+    if getattr(best, "draws", None) and found.recommended != "yours":
+        bias = best.bias and mc.BootstrapBias()
+        best = dataclasses.replace(best, draws=flags.get("draws", 2000), bias=bias)
+    return best
+
+
+def infer(
+    file: Annotated[
+        Path, typer.Argument(help="CSV, TSV, columns of text, Excel or Stata; up to 20 MB.")
+    ],
+    columns: Annotated[
+        str | None, _option("The variables, in Cholesky order, as a,b; by default all.")
+    ] = None,
+    lags: Annotated[
+        str | None, _option("A number, or a rule such as BIC or 'LogSquared(0.5)'; by default AIC.")
+    ] = None,
+    draws: Annotated[int | None, _option("Bootstrap or posterior draws; by default 2000.")] = None,
+    level: Annotated[
+        list[float] | None, _option("By default 0.9. Repeat it for a fan chart.")
+    ] = None,
+    horizon: Annotated[int, _option("The last horizon.")] = 20,
+    seed: Annotated[int, _option("For the draws.")] = 0,
+    out: Annotated[Path, _option("The table of bands.", metavar="FILE")] = Path("bands.csv"),
+    figure: Annotated[
+        Path | None, _option("A .png, .pdf or .svg; by default beside the table.", metavar="FILE")
+    ] = None,
+    method: Annotated[
+        str | None,
+        _option("As in Python: Delta, or 'Bootstrap(bias=\"pope\")'; by default Bootstrap."),
+    ] = None,
+    target: Annotated[
+        list[str] | None,
+        _option(
+            "cholesky (the default), reduced-form, generalized, long-run, or as in Python: FEVD. Repeatable."
+        ),
+    ] = None,
+    log: Annotated[str | None, _option("Take logs of these columns, or of all.")] = None,
+    diff: Annotated[str | None, _option("Then difference these columns, or all.")] = None,
+    check: Annotated[
+        bool,
+        typer.Option(
+            "--check", help="First find which method covers on processes fitted to the data."
+        ),
+    ] = False,
+    replications: Annotated[int | None, _option("For --check; by default 400.")] = None,
+    workers: Workers = None,
+    start: Annotated[str | None, _option("The first date or observation to use.")] = None,
+    end: Annotated[str | None, _option("The last date or observation to use.")] = None,
+    drop_missing: Annotated[
+        bool,
+        typer.Option("--drop-missing", help="Drop incomplete rows and close up gaps in the dates."),
+    ] = False,
+    missing: Annotated[
+        list[str] | None, _option("A further mark for a missing value. Repeatable.")
+    ] = None,
+    skip_rows: Annotated[
+        str | None, _option("Rows of the file to ignore, counting from 1, as 2,3.")
+    ] = None,
+    sheet: Annotated[str | None, _option("The worksheet's name.")] = None,
+    delimiter: Annotated[
+        str | None, _option("One character, tab or space; by default detected.")
+    ] = None,
+    decimal: Annotated[str | None, _option("The decimal mark; by default detected.")] = None,
+    day_first: Annotated[
+        bool | None, typer.Option("--day-first/--month-first", help="For dates like 01/02/1990.")
+    ] = None,
+    encoding: Annotated[
+        str | None, _option("A code page such as cp1251; by default detected.")
+    ] = None,
+) -> None:
+    """Estimate responses and their bands from a data file."""
+    import mcstudy as mc
+    from mcstudy.applied import bands, spelling
+    from mcstudy.report import figures
+
+    figure = figure or out.with_suffix(".png")
+    if file.resolve() in (out.resolve(), figure.resolve()) or out.resolve() == figure.resolve():
+        raise InputError("the data, --out and --figure must be three different files.")
+    figures.format_of(figure)
+    if not check and (replications, workers) != (None, None):
+        raise InputError("--replications and --workers are for --check. Add it, or leave them out.")
+    if not all(row.isdigit() for row in _names(skip_rows)):
+        raise InputError(f"--skip-rows {skip_rows} must be row numbers, as 2,3.")
+    rules = {name.lower(): name for name in ("AIC", "AICc", "HQ", "BIC")}
+    given = {"lags": lags and spelling.parse(rules.get(lags, lags)), "draws": draws}
+    flags = {name: value for name, value in given.items() if value is not None}
+    chosen = spelling.parse(method or "Bootstrap", flags, {"lags": mc.AIC()})
+    targets = {
+        t: mc.IRF(t) if t in _IDENTIFICATIONS else spelling.parse(t) for t in target or ["cholesky"]
+    }
+    data = mc.read_data(
+        file, columns=_names(columns), start=start, end=end, drop_missing=drop_missing, missing=missing or (),
+        skip_rows=[int(row) for row in _names(skip_rows)], sheet=sheet, delimiter=delimiter,
+        decimal=decimal, day_first=day_first, encoding=encoding,
+    )  # fmt: skip
+    data = bands.transformed(data, _names(log), _names(diff))
+    typer.echo(bands.describe(data, file))
+    asked = {
+        "targets": targets,
+        "horizons": range(whole(horizon, "--horizon", 0) + 1),
+        "levels": level or [0.9],
+        "seed": seed,
+    }
+    result = mc.infer(data, chosen, **asked)
+    if check:
+        count = whole(400 if replications is None else replications, "--replications", 1)
+        best = _checked(data, chosen if method else None, flags, asked, file, out, count, workers)
+        if not method:
+            chosen, result = best, mc.infer(data, best, **asked)
+    bands.write_table(result, out)
+    drawn = [
+        figure.with_stem(f"{figure.stem}-{n + 1}") if n else figure for n in range(len(targets))
+    ]
+    for name, path in zip(targets, drawn, strict=True):
+        figures.save(mc.plot_bands(result, target=name), path, 150)
+    facts = ", ".join(f"{name} {value:.4g}" for name, value in result.attrs.items())
+    typer.echo(f"Bands from --method {shlex.quote(spelling.source(chosen, ''))}: {facts}.")
+    typer.echo(f"Wrote {', '.join(map(shown, [out, *drawn]))}.")
+    if not check:
+        typer.echo("Add --check to see whether such bands cover on data like these.")

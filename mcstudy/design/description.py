@@ -38,6 +38,12 @@ def _origin(design: Design) -> str | None:
     return names.get(design._file, str(design._file)) if design._file else None
 
 
+def _command() -> str:
+    program = Path(sys.argv[0] if sys.argv else "")
+    name = program.parent.name if program.name == "__main__.py" else program.name
+    return shlex.join([name, *sys.argv[1:]])
+
+
 def _sources(design: Design) -> dict[str, str]:
     script = getattr(sys.modules["__main__"], "__file__", None)
     files = [design._file, *helper_files(design._file)] if design._file else [script]
@@ -95,6 +101,6 @@ def describe(design: Design, job: Job) -> dict[str, Any]:
                 **versions,
             },
             "cpu": processor(),
-            "command": shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]) if sys.argv else "",
+            "command": _command(),
         },
     }

@@ -127,6 +127,7 @@ class Fingerprinter:
             return "objects", self._walk(array.tolist())
         exact = array.dtype.kind in "iu" and np.abs(array).max(initial=0) < 2**53
         array = array.astype(float) if exact else array
+        array = array + 0.0 if array.dtype.kind == "f" else array  # -0.0 is 0.0
         return str(array.dtype), array.shape, hashlib.sha256(array.tobytes()).hexdigest()
 
     def _container(self, value: Any, names: frozenset[str]) -> Any:

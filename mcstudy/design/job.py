@@ -143,7 +143,8 @@ def _prepare(design: Design) -> Job:
     fingerprint = Fingerprinter(design._file.parent if design._file else None)
     methods = {name: fingerprint(m, f"methods[{name!r}]") for name, m in design.methods.items()}
     targets = [fingerprint(t, f"targets[{name!r}]") for name, t in design.targets.items()]
-    cells, shapes, cautions = [], set(), {}
+    cells, shapes = [], set()
+    cautions: dict[str, None] = {}
     for values, label in zip(given, labels, strict=True):
         at = f"cell {grid.describe(label)}"
         try:

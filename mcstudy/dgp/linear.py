@@ -103,7 +103,7 @@ class Linear:
         out = np.empty((lags + 1, k, k))
         for i, j in np.ndindex(k, k):
             own = _convolve(short[:, i], short[::-1, j]).sum(axis=1)
-            noise = _noise_covariance(self.d[i], self.d[j], lags + m)
+            noise = _noise_covariance(float(self.d[i]), float(self.d[j]), lags + m)
             out[:, i, j] = _convolve(own, noise)[lags + 2 * m - 1 :][: lags + 1]
         return out
 

@@ -15,7 +15,7 @@ from distributed import Client
 from mcstudy.design.job import Job
 from mcstudy.engine import pools, slurm
 from mcstudy.engine.site import Site
-from mcstudy.errors import RunError
+from mcstudy.errors import InputError, RunError
 
 
 def settings(site: Site, folder: Path) -> dict[str, object]:
@@ -59,6 +59,17 @@ def script(site: Site, folder: Path) -> str:
     )
 
 
+def _private_folder(folder: Path) -> str:
+    """For the credentials: shared with the nodes, and named plainly, as Dask does not quote it."""
+    for place in (Path.home() / ".cache" / "mcstudy" / "tls", folder / "jobs" / "tls"):
+        with contextlib.suppress(OSError):
+            if shlex.quote(str(place)) == str(place):
+                place.mkdir(mode=0o700, parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=place).close()
+                return str(place)
+    raise InputError("--dask needs a writable home or --out whose path has no spaces or quotes.")
+
+
 @contextlib.contextmanager
 def on_slurm(job: Job, site: Site, folder: Path, jobs: int) -> Iterator[pools.OnDask]:
     """`jobs` jobs of workers, which talk to this process over TLS with throwaway credentials."""
@@ -66,15 +77,13 @@ def on_slurm(job: Job, site: Site, folder: Path, jobs: int) -> Iterator[pools.On
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"} | (
         {"host": site.host} if site.host else {}
     )
-    # The credentials go in a private folder under the home, which the nodes share.
     with (
         pools.quiet_dask(),
-        tempfile.TemporaryDirectory(prefix=".mcstudy-tls-", dir=Path.home()) as secrets,
         SLURMCluster(
             **settings(site, folder),
             security=True,
             protocol="tls://",
-            shared_temp_directory=secrets,
+            shared_temp_directory=_private_folder(folder),
             scheduler_options=scheduler,
             silence_logs="critical",
         ) as cluster,

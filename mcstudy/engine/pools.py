@@ -150,6 +150,11 @@ def quiet_dask() -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def in_process(job: Job) -> Iterator[InProcess]:
+    yield InProcess(job)
+
+
+@contextlib.contextmanager
 def local(job: Job, workers: int) -> Iterator[OnDask]:
     """A scheduler in this process and `workers` processes, all on loopback."""
     from distributed import Client, LocalCluster

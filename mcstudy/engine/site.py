@@ -78,5 +78,6 @@ def load(config: Path | None, **flags: Any) -> Site:
         except (tomllib.TOMLDecodeError, InputError) as error:
             raise InputError(f"{path}: {error}") from None
     extra = [*settings.get("sbatch_options", ()), *(flags.pop("sbatch_options", None) or ())]
-    given = {name: value for name, value in flags.items() if value is not None}
-    return Site(**settings | given | {"sbatch_options": extra})
+    given: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
+    given["sbatch_options"] = extra
+    return Site(**settings | given)

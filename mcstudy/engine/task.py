@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import io
 import os
 import pickle
 import sys
@@ -20,11 +21,12 @@ from threadpoolctl import ThreadpoolController
 
 from mcstudy.design import contract
 from mcstudy.design.description import processor
+from mcstudy.design.fingerprint import is_local
 from mcstudy.design.job import Answer, Cell, Job
 from mcstudy.engine import streams
 from mcstudy.engine.plan import Span
 from mcstudy.errors import InputError
-from mcstudy.kernels.jit import Clock
+from mcstudy.kernels.jit import clock
 from mcstudy.store import blocks
 
 _PROCESS = uuid.uuid4().hex
@@ -43,6 +45,24 @@ class Done:
     kernel_seconds: float
 
 
+def _cached(function: Any, settings: dict[str, Any]) -> Any:
+    return functools.lru_cache(**settings)(function)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # A function under functools.cache pickles by name, which a worker could not look up.
+        if isinstance(value, functools._lru_cache_wrapper) and is_local(value.__module__):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _dumps(job: Job) -> bytes:
+    buffer = io.BytesIO()
+    _Pickler(buffer).dump(job)
+    return buffer.getvalue()
+
+
 def pack(job: Job) -> bytes:
     """The job for a worker, with the user's modules inside, so that it needs none of their files."""
     job = replace(job, sender=(_PROCESS, os.getpid()))
@@ -52,9 +72,9 @@ def pack(job: Job) -> bytes:
         for module in ours:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return bytes(cloudpickle.dumps(job))
+            return _dumps(job)
         except Exception:  # some other global of a module, perhaps: send only what the code names
-            return bytes(cloudpickle.dumps(replace(job, modules={})))
+            return _dumps(replace(job, modules={}))
     except Exception as error:
         raise InputError(
             f"the design cannot be sent to workers ({error}). Create such objects inside the "
@@ -169,7 +189,7 @@ running: set[_Running] = set()
 
 
 def work(source: Job | bytes, spans: list[Span], seconds: float, run_id: str) -> Done:
-    job, began, in_kernels = _job(source), time.perf_counter(), Clock.seconds
+    job, began, in_kernels = _job(source), time.perf_counter(), clock.seconds
     task = _Running(job, spans, run_id)
     with one_thread():
         try:
@@ -186,7 +206,7 @@ def work(source: Job | bytes, spans: list[Span], seconds: float, run_id: str) ->
         finally:
             running.discard(task)
     block, spent = task.block(), time.perf_counter() - began
-    return Done(block, task.unfinished(), spent, Clock.seconds - in_kernels)
+    return Done(block, task.unfinished(), spent, clock.seconds - in_kernels)
 
 
 def harvest(run_id: str) -> list[bytes]:

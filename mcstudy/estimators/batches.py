@@ -47,7 +47,7 @@ class Rows:
             gram[i, : i + 1] = (z[: i + 1] * z[i]) @ weights
         lower = cholesky(gram, var.PIVOT_FLOOR)
         slopes, squares = regression.solved(lower, k)
-        doubtful = ~(diagonal(lower) > 0).all(axis=0)
+        doubtful = np.asarray(~(diagonal(lower) > 0).all(axis=0))
         return regression.flat(slopes[:, terms:], squares / divisor), doubtful
 
 

@@ -35,6 +35,8 @@ class Fits:
         return np.asarray(np.isfinite(self.dynamics.cov[-1, -1]))
 
     def first(self, count: int) -> "Fits":
+        if count == self.params.shape[1]:
+            return self
         root = None if self.root is None else self.root[..., :count]
         notes = {name: note[:count] for name, note in self.notes.items()}
         return Fits(self.params[:, :count], self.form, root, notes)

@@ -24,7 +24,8 @@ def stack(terms: int, *blocks: Array) -> Array:
     rows, _, draws = blocks[-1].shape
     out = aligned(terms + sum(block.shape[1] for block in blocks), rows, draws)
     out[: min(terms, 1)] = 1
-    out[1:terms] = (np.arange(rows) - (rows - 1) / 2)[:, None]
+    if terms == 2:
+        out[1] = (np.arange(rows) - (rows - 1) / 2)[:, None]
     at = terms
     for block in blocks:
         out[at : at + block.shape[1]] = block.swapaxes(0, 1)
@@ -41,7 +42,7 @@ def lagged(series: Array, lags: int, start: int | None = None) -> list[Array]:
 def detrended(y: Array, terms: int) -> Array:
     """`y` less its mean (terms = 1) or its fitted line (terms = 2), along the first axis."""
     if terms:
-        y = y - y.mean(axis=0)
+        y = y - y.sum(axis=0) / len(y)
     if terms == 2:
         time = (np.arange(len(y)) - (len(y) - 1) / 2).reshape(-1, *[1] * (y.ndim - 1))
         y = y - time * ((time * y).sum(axis=0) / (time**2).sum())

@@ -140,14 +140,14 @@ class LeastSquares:
         stable = stability.is_stable(slopes, self.scale)
         notes = fits.notes | {"unstable_draws": ~stable & np.isfinite(cov[0, 0])}
         if self.bias is None:
-            return replace(fits, notes=notes)
+            return Fits(fits.params, fits.form, fits.root, notes)
         change = self._pope(fits, stable) if isinstance(self.bias, str) else self.bias
         params = aligned(*fits.params.shape)
         corrected, same_cov = split(params, self.form.k)
         same_cov[:] = cov
         share = stability.correct(slopes, change, stable, self.scale, corrected)
         notes |= {"shrunk_corrections": stable & (share < 1), "correction_share": share}
-        return replace(fits, params=params, notes=notes)
+        return Fits(params, fits.form, fits.root, notes)
 
     @property
     def divisor(self) -> float:

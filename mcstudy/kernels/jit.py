@@ -1,5 +1,6 @@
 """The one place that wraps numba: options, the disk cache and the kernel clock."""
 
+import ctypes
 import functools
 import hashlib
 import math
@@ -7,6 +8,7 @@ import os
 import tempfile
 import threading
 import time
+import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -30,10 +32,7 @@ class JitDisabled(RuntimeError):
     """The kernels were called with numba's compiler switched off."""
 
 
-class Clock:
-    """Seconds that this process has spent inside kernels."""
-
-    seconds = 0.0
+clock = types.SimpleNamespace(seconds=0.0)  # that this process has spent inside kernels
 
 
 def inner(function: Callable[..., Any], **options: Any) -> Any:
@@ -65,7 +64,7 @@ def kernel(signature: str, **options: Any) -> Callable[[Callable[..., Any]], Any
                 compiled = _compile(function, signature, options)
             began = time.perf_counter()
             result = compiled(*args)
-            Clock.seconds += time.perf_counter() - began
+            clock.seconds += time.perf_counter() - began
             return result
 
         return call
@@ -124,14 +123,10 @@ def cache_folder() -> Path | None:
     return None
 
 
-@kernel("i8(f8[::1])")
-def _misalignment(raw: Array) -> int:
-    return (-raw.ctypes.data % 64) // 8
-
-
 def aligned(*shape: int) -> Array:
     """An uninitialised array that starts on a cache line."""
-    size = math.prod(shape)
-    raw = np.empty(size + 8)
-    skip = _misalignment(raw)
-    return raw[skip : skip + size].reshape(shape)
+    raw = np.empty(math.prod(shape) + 8)
+    return np.ndarray(shape, raw.dtype, raw, -ctypes.addressof(_pointer(raw)) % 64)
+
+
+_pointer = ctypes.c_char.from_buffer  # several times quicker than raw.ctypes.data

@@ -19,6 +19,7 @@ from mcstudy.kernels.jit import Array, inner
 WIDTH = 8
 V = 8 * WIDTH  # bytes in one vector
 Lanes = Any
+_LANES = np.arange(WIDTH)
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
@@ -133,7 +134,7 @@ def widen(array: Array) -> Array:
     """
     count = array.shape[-1]
     if count < WIDTH:
-        return np.ascontiguousarray(array.take(np.arange(WIDTH) % count, axis=-1), dtype=float)
+        return np.ascontiguousarray(array.take(_LANES, axis=-1, mode="wrap"), dtype=float)
     if array.strides[-1] != 8 or array.dtype != np.float64 or not array.flags.writeable:
         return np.array(array, dtype=float, order="C")
     return array

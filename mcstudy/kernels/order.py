@@ -141,6 +141,7 @@ def _quantiles(rows: Array, probabilities: Array, out: Array, values: Array, pla
             if n == 0 or math.isnan(position):
                 out[r, q] = math.nan
                 continue
+            position = min(max(position, 0.0), n - 1.0)
             rank = int(position)
             if not plain:
                 a, b = _select(values, n, rank)
@@ -156,7 +157,7 @@ def _quantiles(rows: Array, probabilities: Array, out: Array, values: Array, pla
 
 
 def _rows(draws: Array) -> Array:
-    return np.require(draws, float, "CW").reshape(-1, draws.shape[-1])
+    return np.ascontiguousarray(draws, float).reshape(-1, draws.shape[-1])
 
 
 def quantiles(draws: Array, probabilities: Array) -> Array:
@@ -166,7 +167,7 @@ def quantiles(draws: Array, probabilities: Array) -> Array:
     """
     shape = (*draws.shape[:-1], probabilities.shape[-1])
     wanted = np.empty(shape)
-    np.clip(probabilities, 0, 1, out=wanted)
+    wanted[...] = probabilities
     out, n = np.empty(shape), draws.shape[-1]
     flat = (-1, shape[-1])
     _quantiles(

@@ -210,7 +210,7 @@ def _setting(slopes: Array, scale: Array) -> tuple[tuple[Array, Array, Array], A
     k, depth, _ = slopes.shape
     forward, back = _transforms(k, depth // k)
     size = (depth // k + 5 + len(forward)) * k * k + 2 * depth + 2 + len(forward)
-    return (scale[None, :] / scale[:, None], forward, back), aligned(size, WIDTH)
+    return (scale / scale[:, None], forward, back), aligned(size, WIDTH)
 
 
 def companion(slopes: Array) -> Array:
@@ -225,7 +225,7 @@ def companion(slopes: Array) -> Array:
 def largest_root(slopes: Array) -> Array:
     """The largest modulus among each companion matrix's eigenvalues; inf if not finite."""
     finite = np.isfinite(slopes).all(axis=(0, 1))
-    out = np.full(len(finite), np.inf)
+    out = np.full(slopes.shape[2], np.inf)
     out[finite] = np.abs(np.linalg.eigvals(companion(slopes[..., finite]))).max(axis=1, initial=0)
     return out
 
@@ -238,10 +238,25 @@ def is_stable(slopes: Array, scale: Array) -> Array:
     setting, work = _setting(slopes, scale)
     verdict = np.empty(max(draws, WIDTH))
     _verdicts(widen(slopes), *setting, verdict, work)
-    stable, unsure = verdict[:draws] == _STABLE, np.flatnonzero(verdict[:draws] == _UNSURE)
+    stable, unsure = verdict[:draws] == _STABLE, (verdict[:draws] == _UNSURE).nonzero()[0]
     if len(unsure):
-        stable[unsure] = largest_root(slopes[..., unsure]) < 1
+        units = np.tile(setting[0], slopes.shape[1] // len(slopes))[..., None]
+        stable[unsure] = largest_root(slopes[..., unsure] * units) < 1
     return stable
+
+
+@kernel("void(f8[:,:,:], f8[:,:,:], f8[::1], f8[:,:,::1])")
+def _shift(original: Array, change: Array, share: Array, out: Array) -> None:
+    k, depth, draws = out.shape
+    for i in range(k):
+        for m in range(depth):
+            source, step, to = original[i, m], change[i, m], out[i, m]
+            if len(step) == 1:
+                for b in range(draws):
+                    to[b] = source[b] + share[b] * step[0]
+            else:
+                for b in range(draws):
+                    to[b] = source[b] + share[b] * step[b]
 
 
 def correct(original: Array, change: Array, stable: Array, scale: Array, slopes: Array) -> Array:
@@ -251,8 +266,8 @@ def correct(original: Array, change: Array, stable: Array, scale: Array, slopes:
     `stable`. `change` is (K, K p, B) or (K, K p, 1).
     """
     share = stable.astype(float)
-    np.add(original, change, out=slopes)
-    which = np.flatnonzero(stable & ~is_stable(slopes, scale))
+    _shift(original, change, share, slopes)
+    which = (stable & ~is_stable(slopes, scale)).nonzero()[0]
     if len(which):
         setting, work = _setting(slopes, scale)
         steps = np.empty(len(which), np.int64)
@@ -261,7 +276,5 @@ def correct(original: Array, change: Array, stable: Array, scale: Array, slopes:
         for b in which[steps < 0]:
             moves = change[..., [min(b, change.shape[2] - 1)]] * _SHARES
             share[b] = (_SHARES * is_stable(original[..., [b]] + moves, scale)).max()
-    if len(short := np.flatnonzero(share < 1)):
-        own = change if change.shape[2] == 1 else change[..., short]
-        slopes[..., short] = original[..., short] + share[short] * own
+        _shift(original, change, share, slopes)
     return share

@@ -45,6 +45,11 @@ def families(spread: Spread, joint_over: str) -> list[Array]:
     return [family for family in marks if family.any()]
 
 
+def triangle(root: Array) -> Array:
+    """A lower triangular matrix with the same outer product."""
+    return np.asarray(np.linalg.qr(root.T, mode="r")).T
+
+
 def path_factor(root: Array, noise: float = 1e-7) -> Array:
     """The lower Cholesky factor of root root', by QR so that no accuracy is lost to squaring.
 
@@ -52,7 +57,7 @@ def path_factor(root: Array, noise: float = 1e-7) -> Array:
     """
     size = len(root)
     finite = root.shape[1] >= size and np.isfinite(root).all()
-    upper = np.linalg.qr(root.T, mode="r") if finite else np.zeros((size, size))
+    upper = triangle(root).T if finite else np.zeros((size, size))
     rank = int((np.abs(np.diag(upper)) > noise * np.abs(upper).max(axis=0)).sum())
     if rank < size:
         raise SingularCovariance(

@@ -159,7 +159,8 @@ def _world(sample: Sample, recipe: Recipe, seed: int) -> World:
             "unstable_estimate": float(fits.notes["unstable_draws"][0]),
             "correction_share": float(fits.notes["correction_share"][0]),
         }
-    estimator = replace(estimator, **rechosen(recipe.spec, len(model.y)))
+    if settings := rechosen(recipe.spec, len(model.y)):
+        estimator = replace(estimator, **settings)
     return World(model, recipe, slopes, estimator, fits, notes, seed)
 
 
@@ -177,5 +178,8 @@ def usable(fits: Fits) -> Fits:
 def counts(fits: Fits) -> dict[str, float]:
     """Diagnostics of the draws: how many had each mishap, and their mean lag order."""
     notes = {name: note for name, note in fits.notes.items() if name != "correction_share"}
-    out = {name: float(x.sum() if x.dtype == bool else x.mean()) for name, x in notes.items()}
-    return out | {"singular_draws": float((~fits.good).sum())}
+    out = {
+        name: float(np.count_nonzero(x) if x.dtype == bool else x.mean())
+        for name, x in notes.items()
+    }
+    return out | {"singular_draws": float(np.count_nonzero(~fits.good))}

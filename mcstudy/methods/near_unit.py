@@ -164,8 +164,8 @@ class GridBootstrap(NearUnit):
         # The statistic's law changes fastest near one, so the points crowd there.
         ends = np.array([rho - 5 * se, min(rho + 8 * se, max(rho + 5 * se, 1) + 5 / len(y))])
         squeezed = np.arcsinh((ends - 1) * len(y) / 3)
-        grid = 1 + 3 * np.sinh(np.linspace(*squeezed, self.points)) / len(y)
-        fine = np.linspace(*ends, 4001)
+        grid = 1 + 3 * np.sinh(np.linspace(squeezed[0], squeezed[1], self.points)) / len(y)
+        fine = np.linspace(ends[0], ends[1], 4001)
         changes = regression.lagged(np.diff(y, axis=0), lags - 1) if lags > 1 else []
 
         def restricted(values: Array) -> Fits:

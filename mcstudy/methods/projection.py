@@ -111,7 +111,8 @@ class LocalProjection(Banded):
         wanted = combined or (up_to(horizons) if system else horizons)
         by_rows = self.draws is not None and self._by_rows
         estimator = Projections(
-            *sample.y.shape,
+            periods=len(sample.y),
+            k=sample.y.shape[1],
             lags=spec.lags + self.augment,
             terms=regression.TERMS[self.trend],
             cov_divisor=self.cov_divisor,

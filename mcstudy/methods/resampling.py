@@ -133,7 +133,7 @@ def scheme_for(resample: Any) -> Scheme | RowScheme:
     if isinstance(resample, Scheme | RowScheme):
         return resample
     if isinstance(resample, str) and resample in _NAMED:
-        return _NAMED[resample]  # type: ignore[return-value]
+        return _NAMED[resample]
     classes = ["mc.Wild()", "mc.MovingBlock(length)", "mc.Stationary(length)"]
     known = [*_NAMED, *classes, "mc.BlocksOfBlocks(length)"]
     raise InputError(f"resample={resample!r} is not known. {suggest(resample, known)}")

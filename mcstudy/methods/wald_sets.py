@@ -63,7 +63,7 @@ def nested(
                 try:
                     centre, root = bootstrap(batch.y[..., b].copy(), number + 1)
                     for n, family in enumerate(families):
-                        factor = np.linalg.qr(root[family].T, mode="r").T
+                        factor = bands.triangle(root[family])
                         found[n, number] = bands.distance(factor, (centre - estimate)[family])
                 except (ArithmeticError, np.linalg.LinAlgError):
                     pass  # a singular draw is infinitely far, which can only widen the set

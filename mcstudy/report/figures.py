@@ -60,10 +60,14 @@ def finish(figure: Figure, title: str, handles: dict[str, Any]) -> Figure:
     return figure
 
 
-def save(figure: Figure, path: Path, dpi: int = 200) -> Path:
-    buffer, kind = io.BytesIO(), path.suffix[1:].lower()
-    if kind not in ("pdf", "png", "svg"):
+def format_of(path: Path) -> str:
+    if (kind := path.suffix[1:].lower()) not in ("pdf", "png", "svg"):
         raise InputError(f"cannot tell the format of {path}. End it in .pdf, .png or .svg.")
+    return kind
+
+
+def save(figure: Figure, path: Path, dpi: int = 200) -> Path:
+    buffer, kind = io.BytesIO(), format_of(path)
     figure.savefig(
         buffer, format=kind, dpi=dpi, metadata={"Software": None} if kind == "png" else None
     )
@@ -97,11 +101,11 @@ def draw(results: Results, summary: xr.Dataset, layout: dict[str, Any]) -> Figur
                 part["horizon"], part["truth"], color="black", linewidth=2.2, zorder=1
             )
         if statistic == "coverage":
-            level, n = (
+            level, size = (
                 float(part["level"]),
                 float(np.nan_to_num(part["n"])) or results.manifest["replications"],
             )
-            half = 1.96 * np.sqrt(level * (1 - level) / n)
+            half = 1.96 * np.sqrt(level * (1 - level) / size)
             band = ax.axhspan(level - half, min(level + half, 1), color="0.88", zorder=0)
             guides["nominal, with 95% Monte Carlo band"] = (
                 band,

@@ -66,7 +66,7 @@ def _cells(results: Results, summary: xr.Dataset) -> tuple[list[dict[str, Any]],
                 (*results.place(cell).values(), m),
                 results.record(cell, method, max(zipper, shotgun)),
             )
-            one = {
+            one: dict[str, Any] = {
                 name: _numbers(arrays[name][at][..., :k, :k]) for name in _SHOWN if name in arrays
             }
             one["facts"] = {

@@ -44,7 +44,8 @@ class Inventory:
 
     def errors(self, key: str) -> dict[int, str]:
         """The failed replications. Of two copies of a replication, the first listed counts."""
-        found, seen = {}, 0
+        found: dict[int, str] = {}
+        seen = 0
         for entry in self.entries.get(key, ()):
             found |= {n: text for n, text in entry.errors.items() if not seen >> n & 1}
             seen |= entry.done

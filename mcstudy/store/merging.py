@@ -28,8 +28,8 @@ def merge_folders(sources: list[Path], out: Path) -> list[Path]:
     found = [inventory.scan(source) for source in sources]
     manifest.write(out, widest | {"replications": max(study["replications"] for study in everyone)})
     held = inventory.scan(out)
-    for source in found:
-        entries = (entry for listed in source.entries.values() for entry in listed)
+    for one in found:
+        entries = (entry for listed in one.entries.values() for entry in listed)
         for path in sorted({entry.file for entry in entries if entry.done & ~held.done(entry.key)}):
             blocks.save(out, path.read_bytes())
-    return [path for source in found for path in source.damaged]
+    return [path for one in found for path in one.damaged]

@@ -73,6 +73,6 @@ def of_process(process: Any) -> Dynamics:
             )
         return ma.sum(axis=0)
 
-    beta = getattr(process, "beta", None)
+    beta: Any = getattr(process, "beta", None)
     vectors = np.array(beta, dtype=float)[..., None] if np.ndim(beta) == 2 else None
     return Dynamics(from_path(path), cov[..., None], long_run, vectors)

@@ -1,0 +1,59 @@
+"""The steps of `mcstudy infer` on either side of the inference: transforms in, a tidy table out."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mcstudy.errors import InputError, suggest
+from mcstudy.report import exports, tables
+from mcstudy.store import files
+
+MOST_VARIABLES = 20
+
+
+def transformed(data: pd.DataFrame, logs: list[str], differences: list[str]) -> pd.DataFrame:
+    """Logs, then first differences, of the named columns or of "all"."""
+    names, out = list(data.columns), data.copy()
+    if len(names) > MOST_VARIABLES:
+        raise InputError(
+            f"the file has {len(names)} series. Choose up to {MOST_VARIABLES} with --columns."
+        )
+    for flag, listed in (("--log", logs), ("--diff", differences)):
+        chosen = names if listed == ["all"] and "all" not in names else list(dict.fromkeys(listed))
+        for name in chosen:
+            if name not in names:
+                raise InputError(
+                    f"{flag} {name}: there is no such column in use. {suggest(name, names)}"
+                )
+            if flag == "--log" and (out[name] <= 0).any():
+                row = (out[name] <= 0).idxmax()
+                raise InputError(
+                    f"column {name!r} is {out[name][row]:g} in row {row}, which has no logarithm. Take it out of --log."
+                )
+            out[name] = np.log(out[name]) if flag == "--log" else out[name].diff()
+        if chosen:
+            out.attrs["notes"].append(
+                f"{'logs' if flag == '--log' else 'differences'} of {', '.join(chosen)}"
+            )
+    if differences:
+        out.attrs["dropped"]["lost to differencing"] = 1
+    return out.iloc[1:] if differences else out
+
+
+def describe(data: pd.DataFrame, path: Path) -> str:
+    dropped, index = data.attrs["dropped"], data.index
+    reasons = ", ".join(f"{count} {why}" for why, count in dropped.items())
+    span = f"{index[0]} to {index[-1]}" if len(index) else "none"
+    return "\n".join([
+        f"Read {path}: {'; '.join(data.attrs['notes'])}.",
+        f"  columns, in Cholesky order: {', '.join(data.columns)}",
+        f"  dates: {span}" if index.name == "date" else f"  dates: none, so the order is the file's (observations {span})",
+        f"  rows: {len(data)} used, {sum(dropped.values())} dropped{f' ({reasons})' if reasons else ''}",
+    ])  # fmt: skip
+
+
+def write_table(result: xr.Dataset, path: Path) -> None:
+    table = tables.frame(result, ["target", "level", "horizon", "response", "shock"])
+    files.write(path, exports.as_csv(table).encode())

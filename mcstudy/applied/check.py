@@ -1,0 +1,169 @@
+"""Which interval covers on data like these? A study on processes fitted to them."""
+
+import itertools
+import json
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcstudy.analysis.layout import PATH
+from mcstudy.api.study import Study
+from mcstudy.applied.plausible import longer, plausible_processes
+from mcstudy.applied.spelling import source
+from mcstudy.errors import InputError
+from mcstudy.estimators.bias import BootstrapBias
+from mcstudy.methods.bootstrap import Bootstrap
+from mcstudy.methods.delta import Delta
+from mcstudy.methods.projection import LocalProjection
+from mcstudy.report import tables
+from mcstudy.report.text import number
+from mcstudy.store import files
+from mcstudy.targets.base import Request
+from mcstudy.units import columns
+
+DRAWS = 499
+TIE = 0.01  # shortfalls this close to the least count as equal, and the narrowest method wins
+LIMITS = (
+    "This is evidence on these Gaussian, linear processes with constant parameters, not a guarantee: "
+    "breaks, volatility clusters and outliers in your data are not in them."
+)
+_DESIGN = '''"""Which interval covers on processes fitted to the data? Written by `mcstudy infer --check`."""
+
+import mcstudy as mc
+
+VARIABLES = {variables}  # y1, y2, ... in the results
+
+PROCESSES = {processes}
+
+design = mc.Design(
+    name={name},
+    dgp=lambda process: PROCESSES[process],
+    grid={{"T": [{periods}], "process": list(PROCESSES)}},
+    methods={methods},
+    targets={targets},
+    horizons=range({horizons}),
+    levels={levels},
+    replications={replications},
+    seed={seed},
+)
+'''
+
+
+def candidates(lags: int, periods: int, k: int, request: Request) -> dict[str, Any]:
+    """The usual intervals, less those that this sample or these targets rule out."""
+    corrected: dict[str, Any] = {"draws": DRAWS, "bias": BootstrapBias(draws=250)}
+    known = {
+        "bootstrap": Bootstrap(lags=lags, draws=DRAWS),
+        "hall": Bootstrap(lags=lags, draws=DRAWS, interval="hall"),
+        "delta": Delta(lags=lags),
+        "kilian": Bootstrap(lags=lags, **corrected),
+        "kilian_longer": Bootstrap(lags=longer(lags, periods, k), **corrected),
+        "kilian_augmented": Bootstrap(lags=lags, augment=1, **corrected),
+        "lp_augmented": LocalProjection(lags=lags, augment=1, variance="robust"),
+    }
+    if any(getattr(target, "identification", "") == "long-run" for target in request.targets):
+        del known["lp_augmented"]
+    for name, method in list(known.items()):
+        try:
+            method._check(periods, k, request)
+        except InputError:
+            del known[name]
+    return known
+
+
+def _entries(parts: dict[str, Any], indent: int) -> str:
+    lines = "".join(f"{json.dumps(name)}: {source(part)},\n" for name, part in parts.items())
+    return "{\n" + textwrap.indent(lines, " " * (indent + 4)) + " " * indent + "}"
+
+
+def write_design(
+    data: pd.DataFrame,
+    lags: int,
+    methods: dict[str, Any],
+    targets: dict[str, Any],
+    request: Request,
+    replications: int,
+    seed: int,
+    stem: Path,
+) -> Path:
+    """Write the study as `stem`.py, or under a numbered name if that holds something else."""
+    processes = plausible_processes(data, lags=lags)
+    if any(getattr(target, "identification", "") == "long-run" for target in targets.values()):
+        processes = {
+            name: processes[name] for name in ("corrected", "longer")
+        }  # the others have none
+    for suffix in itertools.chain([""], (f"-{n}" for n in itertools.count(2))):
+        path = stem.with_name(f"{stem.name}{suffix}.py")
+        text = _DESIGN.format(
+            variables=repr(list(data.columns)), processes=_entries(processes, 0), name=repr(path.stem),
+            periods=len(data), methods=_entries(methods, 4), targets=_entries(targets, 4),
+            horizons=len(request.horizons), levels=list(request.levels), replications=replications, seed=seed,
+        )  # fmt: skip
+        if not path.exists() or path.read_bytes() == text.encode():
+            break
+    files.write(path, text.encode())
+    return path
+
+
+@dataclass(frozen=True)
+class Findings:
+    table: pd.DataFrame
+    recommended: str
+    replications: int
+
+    def text(self) -> str:
+        head = [
+            "method",
+            "coverage",
+            "on process",
+            "worst response",
+            "shortfall",
+            "width",
+            "failed",
+        ]
+        rows = [
+            [str(name), *map(number, row)]
+            for name, row in zip(self.table.index, self.table.to_numpy(object), strict=True)
+        ]
+        short = self.table["shortfall"][self.recommended]
+        caution = (
+            f" Even so it falls {short:.2f} short of nominal on average, so read the bands as too narrow."
+            if short > 0.03
+            else ""
+        )
+        return (
+            f"{columns([head, *rows])}\n\n"
+            "Coverage is the mean over responses and horizons on the method's worst process, and worst "
+            "response the lowest of any response, horizon and process. Shortfall is the mean amount "
+            "below nominal, on the process where it is largest. Width is relative to the first "
+            f"method's. Failures count as misses. One coverage has a standard error of about "
+            f"{np.sqrt(0.09 / self.replications):.3f}, so the lowest of many looks worse than it is.\n\n"
+            f"Recommended: {self.recommended}, the narrowest of those within {TIE} of the least shortfall.{caution}\n{LIMITS}"
+        )
+
+
+def findings(study: Study) -> Findings:
+    summary = study.summary().squeeze("T")
+    varies, rest = tables.free(summary), ["target", "level", *PATH]
+    coverage = (summary["coverage"] * summary["n"] / (summary["n"] + summary["n_failed"])).where(
+        varies
+    )
+    means = pd.DataFrame(coverage.mean(rest).to_pandas())
+    widths = summary["median_width"].where(varies)
+    ratios = widths / widths.isel(method_name=0, drop=True)
+    table = pd.DataFrame({
+        "coverage": means.min(axis=1),
+        "process": means.fillna(0).idxmin(axis=1),
+        "worst": coverage.min([*rest, "process"]).to_series(),
+        "shortfall": (summary["level"] - coverage).clip(min=0).mean(rest).fillna(1).max("process").to_series(),
+        "width": ratios.where(np.isfinite(ratios)).mean([*rest, "process"]).to_series(),
+        "failed": summary["n_failed"].sum("process").astype(int).to_series(),
+    })  # fmt: skip
+    close = table[table["shortfall"] <= table["shortfall"].min() + TIE]
+    return Findings(
+        table, str(close["width"].fillna(np.inf).idxmin()), summary.attrs["replications"]
+    )

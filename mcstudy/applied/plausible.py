@@ -1,0 +1,88 @@
+"""Processes that could have produced a data set."""
+
+from typing import Any
+
+import numpy as np
+
+from mcstudy.api.single import as_data, check_rank, fit_var
+from mcstudy.dgp.linear import fractional_weights
+from mcstudy.dgp.processes import VAR, VARFIMA
+from mcstudy.estimators import var
+from mcstudy.estimators.arfima import LocalWhittle
+from mcstudy.estimators.lags import AIC
+from mcstudy.kernels import stability
+from mcstudy.kernels.jit import Array
+from mcstudy.methods.base import Sample
+from mcstudy.methods.draws import Recipe, world_for
+from mcstudy.methods.fitted import Spec
+
+_NEARLY_ONE = 0.999
+
+
+def longer(lags: int, periods: int, k: int) -> int:
+    """Twice the lags, or as many more as leave two rows for each regressor."""
+    return max(lags, min(max(2 * lags, lags + 2), (periods - 2) // (2 * k + 1)))
+
+
+def _scaled(ar: Array, factor: float) -> Array:
+    """Every root times `factor`."""
+    return ar * factor ** np.arange(1, len(ar) + 1)[:, None, None]
+
+
+def _corrected(y: Array, lags: int) -> tuple[Array, Array]:
+    """Slopes after Pope's correction, kept stationary, and the residual covariance."""
+    world = world_for(Sample(y), Recipe(Spec(None, lags, "c", "df"), bias="pope"), 0)
+    root = stability.largest_root(world.slopes[..., None])[0]
+    ar = _scaled(var.as_matrices(world.slopes), min(1, _NEARLY_ONE / root))
+    return ar, world.fits.dynamics.cov[..., 0]
+
+
+def _with_unit_root(ar: Array, cov: Array) -> Array:
+    """Move the largest root to the unit circle: alone if it is real, and otherwise with the rest."""
+    slopes, k = var.as_slopes(ar), len(cov)
+    roots, left = np.linalg.eig(stability.companion(slopes[..., None])[0].T)
+    largest = np.abs(roots).argmax()
+    if roots[largest].imag:
+        return _scaled(ar, 1 / abs(roots[largest]))
+    root, u = (
+        roots[largest].real,
+        left[:, largest].real,
+    )  # u is orthogonal to the other eigenvectors
+    direction = cov @ u[:k] / (u[:k] @ cov @ u[:k])
+    return var.as_matrices(slopes + (np.sign(root) - root) * np.outer(direction, u))
+
+
+def _memory(y: Array) -> Array:
+    """Each column's d by local Whittle, on its differences if it looks nonstationary."""
+    estimator = LocalWhittle(p=0, bandwidth=0.6)
+    d = estimator._estimate(np.ascontiguousarray(y.T))[0][:, 0]
+    from_changes = 1 + estimator._estimate(np.ascontiguousarray(np.diff(y, axis=0).T))[0][:, 0]
+    return np.asarray(np.clip(np.where(d > 0.75, from_changes, d), 0, 0.95).round(2))
+
+
+def plausible_processes(y: Any, *, lags: Any = AIC()) -> dict[str, Any]:
+    """Four Gaussian processes fitted to `y`, by name.
+
+    "corrected" is the VAR after Pope's correction, "longer" the same with about twice the lags,
+    "fractional" a VAR of the fractional differences, and "unit_root" the first with its largest
+    root moved to modulus 1.
+    """
+    data, names = as_data(y)
+    check_rank(data, names)
+    order = len(fit_var(data, lags=lags).ar)
+    (ar, cov), more = _corrected(data, order), _corrected(data, longer(order, *data.shape))
+    d = _memory(data)
+    centred = data - np.where(d < 0.5, data.mean(axis=0), data[0])
+    weights = fractional_weights(-d, len(data))
+    filtered = np.column_stack(
+        [np.convolve(w, x)[: len(data)] for w, x in zip(weights.T, centred.T, strict=True)]
+    )
+    short = _corrected(filtered, order)
+    return {
+        "corrected": VAR(ar=ar, cov=cov),
+        "longer": VAR(ar=more[0], cov=more[1]),
+        "fractional": VARFIMA(
+            ar=short[0], cov=short[1], d=d, start="stationary" if d.max() < 0.5 else "zero"
+        ),
+        "unit_root": VAR(ar=_with_unit_root(ar, cov), cov=cov, start="zero"),
+    }

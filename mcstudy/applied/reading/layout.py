@@ -1,0 +1,175 @@
+"""Find the table inside a sheet: its rows of data, its header and the kind of each column."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from mcstudy.applied.reading import dates, numbers
+from mcstudy.applied.reading.cells import Sheet
+from mcstudy.errors import InputError
+
+NUMBER, DATE, BROKEN, WORD, BLANK = "number", "date", "broken", "word", "blank"
+_UNITS = re.compile(
+    r"[(\[].*[)\]]|.*%.*|[$€£].*|(units?|per ?cent|pct|index|logs?|levels?|rate|ratio|bps?|usd|eur|gbp|"
+    r"n?sa|saar|(m|b|tr)illions?|thousands?|bn|mn|dollars?|persons|number)\b.*"
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    numbers: list[int]  # of the file's rows, from 1
+    columns: list[list[str]]
+    kinds: list[str]
+    names: list[str]  # empty where the file gives none
+    header: int | None
+    skipped: list[int]  # rows with titles, units or notes
+
+
+def kind(cell: str, marks: frozenset[str]) -> str:
+    if cell in marks or numbers.is_missing(cell):
+        return BLANK
+    if numbers.readings(cell):
+        return NUMBER
+    if dates.parts(cell):
+        return DATE
+    digits = sum(map(str.isdigit, cell))
+    return (
+        BROKEN
+        if 2 * digits > len(cell)
+        or (
+            re.fullmatch(r"[-+]?inf\w*", cell.lower()) and cell.lower() not in ("infl", "inflation")
+        )
+        else WORD
+    )
+
+
+def _column_kind(found: Counter[str]) -> str:
+    filled = found.total() - found[BLANK]
+    if not filled:
+        return BLANK
+    if 2 * found[DATE] > filled:
+        return DATE
+    return NUMBER if 5 * (found[NUMBER] + found[BROKEN]) > filled else WORD
+
+
+def _is_data(row: list[str], kinds: list[str], columns: list[str], spaced: bool) -> bool:
+    if row[0].startswith(("#", "%", "//")) and kinds[0] != BLANK:
+        return False
+    own = Counter(k for k, column in zip(kinds, columns, strict=False) if column == NUMBER)
+    dated = [k for k, column in zip(kinds, columns, strict=False) if column == DATE]
+    if dated and (dated[0] == DATE or dated[0] == WORD):
+        return (
+            dated[0] == DATE
+            and own.total() > own[BLANK]
+            and not (spaced and own[WORD] > own[NUMBER])
+        )
+    if spaced and WORD in kinds and (len(kinds) != len(columns) or own[WORD] >= own[NUMBER]):
+        return False
+    numeric = own[NUMBER] + own[BROKEN]
+    alone = sum(map(bool, row)) == 1 < columns.count(NUMBER) and not own[NUMBER]
+    return numeric >= max(own[WORD], 1) and not alone
+
+
+def _header(
+    above: dict[int, list[str]], columns: list[str], wanted: list[str], marks: frozenset[str]
+) -> tuple[int | None, list[str]]:
+    """Of the rows above the data, the one most like names: not a title, a description or units."""
+    best: tuple[tuple[int, ...], int | None, list[str]] = (), None, [""] * len(columns)
+    used = [c for c, column in enumerate(columns) if column == NUMBER]
+    for number, row in above.items():
+        row = (
+            row[1:]
+            if row[0] in ("#", "%") and len(row) > len(columns)
+            else [row[0].lstrip("#% "), *row[1:]]
+        )
+        last = max(c for c, column in enumerate(columns) if column != BLANK)
+        if len(row) == last and len(row) > 0:
+            row = ["", *row]  # R writes no name above its row names
+        row, extra = (row + [""] * len(columns))[: len(columns)], row[len(columns) :]
+        names = [row[c] for c in used if row[c] or c > 0]
+        blank = all(
+            (kind(cell, marks) in (BLANK, DATE) and len(cell) != 1) or cell == "." for cell in row
+        )
+        if any(extra) or blank or not names or 2 * sum(map(bool, names)) <= len(names):
+            continue
+        score = (
+            bool(wanted) and set(wanted) <= set(row),
+            all(names),
+            len(set(names)) == len(names),
+            not all(numbers.readings(name) for name in names),
+            not all(_UNITS.fullmatch(name.lower()) for name in names),
+            any(name and dates.NAMES.fullmatch(name.lower()) for name in row),
+            not any(" " in name for name in names),
+        )
+        if score > best[0]:
+            best = score, number, row
+    return best[1], best[2]
+
+
+def find(sheet: Sheet, wanted: list[str], marks: frozenset[str], skip: list[int]) -> Table:
+    rows = {n: row for n, row in enumerate(sheet.rows, 1) if any(row) and n not in skip}
+    kinds = {n: [kind(cell, marks) for cell in row] for n, row in rows.items()}
+    numeric = [n for n in rows if NUMBER in kinds[n]]
+    if len(numeric) < 3:
+        raise InputError(
+            "it holds fewer than three rows of numbers. Give a table with one row for each date."
+        )
+    width, spaced = (
+        Counter(len(rows[n]) for n in numeric).most_common(1)[0][0],
+        sheet.delimiter == " ",
+    )
+    typical = [n for n in numeric if len(rows[n]) == width]
+    columns = [_column_kind(Counter(kinds[n][c] for n in typical)) for c in range(width)]
+    if any(kinds[n].count(DATE) > max(8, width // 2) for n in rows):
+        raise InputError(
+            "its dates run across the columns. Transpose it, so that each row is a date."
+        )
+    data = [n for n in rows if _is_data(rows[n], kinds[n], columns, spaced)]
+    counting = [[str(start + i) for i in range(width)] for start in (0, 1, -1)]
+    if (
+        data
+        and width > 1
+        and any(rows[data[0]][1:] == one[1:] for one in counting)
+        and rows[data[0]][0] in ("", "0", "1")
+    ):
+        data = data[1:] if "." in "".join(rows[data[1]]) else data  # columns named 0, 1, 2
+    if not data:
+        raise InputError("no column holds numbers. Name the --delimiter or the --decimal mark.")
+    header, names = _header(
+        {n: row for n, row in rows.items() if n < data[0]}, columns, wanted, marks
+    )
+    empty = {
+        n
+        for n in rows
+        if set(kinds[n]) <= {BLANK, DATE}
+        and (DATE in kinds[n]) == (DATE in columns)
+        and n > (header or 0)
+        and len(rows[n]) <= width
+    }
+    first, last = data[0], data[-1]
+    while first - 1 in empty:
+        first -= 1
+    while last + 1 in empty:
+        last += 1
+    body = [
+        n
+        for n in rows
+        if first <= n <= last
+        and not (header and rows[n] == rows[header])
+        and not (rows[n][0].startswith("#") and kinds[n][0] != BLANK)
+    ]
+    for n in body:
+        if any(rows[n][width:]) or (spaced and len(rows[n]) < width):
+            raise InputError(
+                f"row {n} has {len(rows[n])} fields where the others have {width}: {rows[n]}. Mend "
+                f"it, or leave it out with --skip-rows {n}."
+            )
+    if width == 1 and 0 < body[-1] - body[0] + 1 - len(body) - len(skip) < len(body) // 4:
+        body = [
+            n for n in range(body[0], body[-1] + 1) if n not in skip
+        ]  # a blank is a missing value
+    padded = [rows.get(n, []) + [""] * width for n in body]
+    skipped = sorted(set(rows) - {*body, header})
+    return Table(
+        body, [[row[c] for row in padded] for c in range(width)], columns, names, header, skipped
+    )

@@ -1,0 +1,63 @@
+"""Built-in parts to and from their Python spelling, for the command line and for design files."""
+
+import ast
+import dataclasses
+import pprint
+import textwrap
+from typing import Any
+
+import mcstudy
+from mcstudy.errors import InputError, suggest
+from mcstudy.estimators.arfima import Fractional
+from mcstudy.methods.base import Method
+from mcstudy.options import Options, changed
+
+
+def source(value: Any, prefix: str = "mc.") -> str:
+    """Python that rebuilds a built-in part exactly."""
+    if not isinstance(value, Options):
+        plain = value.tolist() if hasattr(value, "tolist") else value
+        return pprint.pformat(plain, width=88, compact=True).replace("'", '"')
+    options = [f"{name}={source(one, prefix)}" for name, one in changed(value).items()]
+    inside = ", ".join(options)
+    if "\n" in inside:
+        inside = "\n" + textwrap.indent("".join(f"{option},\n" for option in options), "    ")
+    return f"{prefix}{type(value).__name__}({inside})"
+
+
+def _build(node: ast.expr, flags: dict[str, Any], fallback: dict[str, Any]) -> Any:
+    call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
+    if not isinstance(call.func, ast.Name | ast.Attribute):
+        return ast.literal_eval(node)
+    name = ast.unparse(call.func).removeprefix("mc.")
+    kind: Any = getattr(mcstudy, name) if name in mcstudy.__all__ else None
+    if not (isinstance(kind, type) and issubclass(kind, Options)):
+        known = [n for n in mcstudy.__all__ if n[0].isupper()]
+        raise InputError(f"{name!r} is not a built-in part. {suggest(name.capitalize(), known)}")
+    arguments = [_build(one, flags, fallback) for one in call.args]
+    options = {str(one.arg): _build(one.value, flags, fallback) for one in call.keywords}
+    fields = {field.name for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
+    if issubclass(kind, Method) and "lags" in fields:
+        if both := sorted(flags.keys() & options.keys()):
+            raise InputError(f"{both[0]} is given in --method and as --{both[0]}. Keep one.")
+        options = (
+            ({} if isinstance(options.get("model"), Fractional) else fallback) | flags | options
+        )
+    return kind(*arguments, **options)
+
+
+def parse(
+    text: str, flags: dict[str, Any] | None = None, fallback: dict[str, Any] | None = None
+) -> Any:
+    """A part from text such as Bootstrap(bias="pope"), which is read and never executed.
+
+    A method also gets the options in `flags`, and those in `fallback` unless it has its own.
+    """
+    try:
+        return _build(ast.parse(text.strip(), mode="eval").body, flags or {}, fallback or {})
+    except InputError:
+        raise
+    except (SyntaxError, ValueError, TypeError) as error:
+        raise InputError(
+            f"cannot read {text!r} ({error}). Write it as in Python, in quotes: 'Bootstrap(bias=\"pope\")'."
+        ) from None

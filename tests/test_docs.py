@@ -1,0 +1,139 @@
+"""The tutorial and the examples run, the manual names every public name, and the package installs."""
+
+import os
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+
+import pytest
+from conftest import DATA, ROOT
+
+import mcstudy as mc
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_tutorial(cli, tmp_path):
+    outputs = []
+    for language, block in re.findall(
+        r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL
+    ):
+        if language == "python":
+            with (tmp_path / "idea.py").open("a") as file:
+                file.write(f"\n{block}")
+            continue
+        for words in map(shlex.split, block.splitlines()):
+            smaller = ["--workers", 1, "--replications", 30 if "600" in words else 25]
+            outputs.append(cli(*words[1:], *(smaller if words[1] == "run" else [])))
+    assert "Ran 50 method-replications" in outputs[2]  # the new method alone
+    assert "textbook against kilian" in outputs[3]
+    assert all(
+        (tmp_path / name).stat().st_size
+        for name in ("results/idea/report.html", "table.tex", "figure.pdf")
+    )
+
+
+def test_new_from_a_bundled_design(cli, tmp_path):
+    cli("new", "mine", "--from", "bkp2014-tables")
+    design = mc.load_design(tmp_path / "mine.py")
+    assert (design.name, len(design.published.table)) == ("mine", 560)
+    assert "left untouched" in cli("new", "mine", status=2)
+
+
+def on_file(name, *arguments, words):
+    return pytest.param(
+        name, [str(DATA / arguments[0]), *arguments[1:]], words, marks=pytest.mark.reference
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "words"),
+    [
+        ("fisher", [], "estimate"),
+        ("half_life", [], "quarters"),
+        ("great_ratios", [], "log-likelihood"),
+        ("monetary", [], "anchored"),
+        ("oil", [], "bias-adjusted"),
+        on_file("great_ratios", "kpsw1991.csv", words="1552.131"),
+        on_file("half_life", "real_exchange_rate_uk_us.csv", "log_rer", words="quarters"),
+    ],
+)
+def test_examples(tmp_path, monkeypatch, capsys, name, arguments, words):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [name, *arguments])
+    runpy.run_path(str(ROOT / "docs/examples" / f"{name}.py"))
+    output = capsys.readouterr().out
+    assert words in output
+    assert "nan" not in output.lower()
+
+
+def test_the_manual_has_every_public_name_and_no_dead_link():
+    text = "\n".join(page.read_text() for page in PAGES)
+    assert [
+        name for name in dir(mc) if getattr(mc, name) and not re.search(rf"[`.]{name}\b", text)
+    ] == []
+    for page in PAGES:
+        links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+        assert [link for link in links if not (page.parent / link).exists()] == [], page
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_outside_the_checkout(tmp_path, source):
+    copy, site = tmp_path / "copy", tmp_path / "site-packages"
+    for name in ("mcstudy", "designs", "slurm"):
+        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, copy)
+    if source == "git":
+        for words in (
+            "init -q",
+            "add .",
+            "-c user.name=test -c user.email=test@example.org commit -qm copy",
+        ):
+            subprocess.run(["git", *words.split()], cwd=copy, check=True)
+        wanted = f"git+{copy.as_uri()}"
+    else:
+        subprocess.run(
+            [sys.executable, "-m", "build", "--wheel", "--no-isolation", copy],
+            check=True,
+            capture_output=True,
+        )
+        (wanted,) = copy.glob("dist/*.whl")
+    install = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "-q",
+        "--no-deps",
+        "--no-build-isolation",
+        "--target",
+        site,
+        wanted,
+    ]
+    subprocess.run(install, check=True, capture_output=True)
+    shutil.rmtree(copy)
+    # -S skips the checkout's editable install; the dependencies come after the new copy.
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join([str(site), sysconfig.get_path("purelib")])
+    }
+    commands = [
+        ["run", "bkp2014-tables", "--replications", "4", "--workers", "1"],
+        ["report", "results/bkp2014-tables"],
+    ]
+    for words in [*commands, ["new", "x"], ["submit", "local-to-unity", "--dry-run"]][
+        : 4 if source == "wheel" else 1
+    ]:
+        done = subprocess.run(
+            [sys.executable, "-S", site / "bin/mcstudy", *words],
+            cwd=tmp_path,
+            env=environment,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+    assert mc.open(tmp_path / "results/bkp2014-tables").finished

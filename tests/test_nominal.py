@@ -1,0 +1,36 @@
+import runpy
+
+from conftest import ROOT, coverage_of, near_nominal
+
+import mcstudy as mc
+
+
+def test_every_scheme_and_rule_at_a_small_size(tmp_path):
+    check = runpy.run_path(str(ROOT / "scripts/nominal_coverage.py"))["check"]
+    assert check(str(tmp_path), replications=150, draws=199, workers=1, progress=False) == []
+
+
+def test_vecm_intervals_on_a_cointegrated_process():
+    process = mc.VECM(alpha=[-0.3, 0.2], beta=[1, -1], gamma=[[[0.2, 0], [0.1, 0.2]]])
+    model = mc.Johansen(rank=1, deterministic="restricted-constant")
+    for method in (mc.Delta(lags=2, model=model), mc.Bootstrap(lags=2, model=model, draws=199)):
+        hits = coverage_of(process, method, 600, 200, mc.IRF("generalized"), (0, 1, 8))
+        assert near_nominal(hits.mean(axis=0), 200).all()
+
+
+def test_estimated_relations_have_a_truth(tmp_path):
+    design = mc.Design(
+        name="relations",
+        dgp=mc.VECM(alpha=[-0.15, 0.1], beta=[2, -2]),
+        grid={"T": [1000]},
+        methods={
+            "vecm": mc.Bootstrap(lags=1, draws=199, model=mc.Johansen(rank=1, deterministic="none"))
+        },
+        targets={"relation": mc.IRF("cholesky", relations=1)},
+        horizons=[0, 2],
+        replications=200,
+    )
+    summary = mc.run(design, tmp_path, workers=1, progress=False).summary().squeeze()
+    assert summary["truth"].sel(response="y1").values.round(12).tolist() == [[1, -1], [0.25, -0.25]]
+    assert near_nominal(summary["coverage"].sel(response="y1"), 200).all()
+    assert summary["coverage"].sel(response="y2").isnull().all()

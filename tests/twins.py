@@ -1,0 +1,75 @@
+"""Plain NumPy versions of the kernels, one draw at a time."""
+
+import numpy as np
+
+
+def splitmix(seed, count):
+    words, state, mask = [], seed, 2**64 - 1
+    for _ in range(count):
+        state = z = (state + 0x9E3779B97F4A7C15) & mask
+        z = ((z ^ z >> 30) * 0xBF58476D1CE4E5B9) & mask
+        z = ((z ^ z >> 27) * 0x94D049BB133111EB) & mask
+        words.append(z ^ z >> 31)
+    return words
+
+
+def integers(seed, draws, count, bound):
+    each = (count + 1) // 2
+    halves = [half for w in splitmix(seed, draws * each) for half in (w >> 32, w & 0xFFFFFFFF)]
+    return np.array([half * bound >> 32 for half in halves]).reshape(draws, -1)[:, :count].T
+
+
+def recurse(start, shocks, slopes):
+    y, lags = list(start), len(start)
+    for shock in shocks:
+        y.append(shock + slopes @ np.concatenate(y[: -lags - 1 : -1]))
+    return np.array(y)
+
+
+def regressors(y, lags, terms):
+    past = [y[lags - lag : len(y) - lag] for lag in range(1, lags + 1)]
+    return np.column_stack([*past, *(np.arange(len(y) - lags) ** i for i in range(terms))])
+
+
+def fit(y, lags, terms):
+    """Slopes and residuals, by QR on columns of unit length."""
+    y = y - y.mean(axis=0) if terms else y
+    x = regressors(y, lags, terms)
+    size = np.linalg.norm(x, axis=0)
+    q, r = np.linalg.qr(x / size)
+    b = np.linalg.solve(r, q.T @ y[lags:]) / size[:, None]
+    return b[: lags * y.shape[1]].T, y[lags:] - q @ (q.T @ y[lags:])
+
+
+def companion(slopes):
+    k, depth = slopes.shape
+    return np.vstack([slopes, np.eye(depth - k, depth)])
+
+
+def root(slopes):
+    return np.abs(np.linalg.eigvals(companion(slopes))).max()
+
+
+def ma(slopes, horizon):
+    k = len(slopes)
+    return np.array(
+        [np.linalg.matrix_power(companion(slopes), h)[:k, :k] for h in range(horizon + 1)]
+    )
+
+
+def share(slopes, change):
+    if root(slopes) >= 1:
+        return 0.0
+    return next(s / 100 for s in range(100, -1, -1) if root(slopes + s / 100 * change) < 1)
+
+
+def pope(slopes, cov):
+    """The textbook formula, with every inverse written out."""
+    from scipy.linalg import solve_discrete_lyapunov
+
+    a, k = companion(slopes), len(slopes)
+    eye, g, inv = np.eye(len(a)), np.zeros_like(a), np.linalg.inv
+    g[:k, :k] = cov
+    total = inv(eye - a.T) + a.T @ inv(eye - a.T @ a.T)
+    total = total + sum(value * inv(eye - value * a.T) for value in np.linalg.eigvals(a))
+    return (g @ total @ inv(solve_discrete_lyapunov(a, g)))[:k].real
