@@ -130,6 +130,19 @@ def test_verdicts(tmp_path, cli):
     assert "Did you mean 'base'" in cli("compare", "s", "--baseline", "bass", status=2)
 
 
+def test_leaving_out_misses_or_one_infinite_interval_decides_nothing(tmp_path):
+    def choosy(y, query, rng):
+        lower, upper = noisy()(y, query, rng)
+        return np.ma.masked_where((lower > 0) | (upper < 0), lower), upper
+
+    def mostly_sharp(y, query, rng):
+        return noisy(spread=0.5, scale=np.inf if y[9, 0] > 2 else 1)(y, query, rng)
+
+    methods = {"base": noisy(), "choosy": choosy, "sharp": mostly_sharp}
+    found = run(noise_design(methods, replications=400), tmp_path).compare("base").squeeze()
+    assert found["verdict"].values.tolist() == ["cannot tell", "better"]
+
+
 def test_claims(tmp_path):
     def claim(smaller, larger, **options):
         sides = [{"method_name": x} if isinstance(x, str) else x for x in (smaller, larger)]
@@ -146,8 +159,9 @@ def test_claims(tmp_path):
     design = noise_design(
         {"exact": exact, "narrow": noisy(scale=0.5)}, replications=500, claims=claims
     )
-    table = run(design, tmp_path).claims()
+    table = run(design, tmp_path / "all").claims()
     assert table["verdict"].tolist() == ["holds", "fails", "undecided", "holds", "holds", "holds"]
+    assert set(run(design, tmp_path / "few", shard=(0, 100)).claims()["verdict"]) == {"undecided"}
     assert table["se"][2] == pytest.approx(np.sqrt(0.09 / 1500), rel=0.15)
 
 

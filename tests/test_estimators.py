@@ -91,6 +91,10 @@ def test_half_life():
         y, mc.Bootstrap(lags=2, draws=200), targets={"life": mc.HalfLife()}, horizons=[0]
     )
     assert result["upper"].item() == np.inf
+    for rule in ("hall", "percentile-t", "standard-error"):
+        method = mc.Bootstrap(lags=2, draws=50, interval=rule)
+        result = mc.infer(y, method, targets={"life": mc.HalfLife()}, horizons=[0])
+        assert result["upper"].item() == np.inf
 
 
 @given(st.integers(0, 1000), st.integers(1, 3))

@@ -34,3 +34,11 @@ def test_estimated_relations_have_a_truth(tmp_path):
     assert summary["truth"].sel(response="y1").values.round(12).tolist() == [[1, -1], [0.25, -0.25]]
     assert near_nominal(summary["coverage"].sel(response="y1"), 200).all()
     assert summary["coverage"].sel(response="y2").isnull().all()
+
+
+def test_resampled_rows_cover_impact_responses_with_many_lags():
+    process = mc.VAR(ar=[[[0.5, 0.0], [0.2, 0.5]]])
+    hits = coverage_of(
+        process, mc.Bootstrap(lags=8, draws=199, resample="pairs"), 150, 200, horizons=[0]
+    )
+    assert near_nominal(hits[:, 0, 0, 0].mean(), 200)

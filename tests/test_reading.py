@@ -27,9 +27,9 @@ def table(dates=DATES, head="date,infl,gdp", number=str, sep=","):
     return [*([head.replace(",", sep)] if head else []), *rows]
 
 
-def read(tmp_path, lines, code="utf-8", end="\n", **options):
+def read(tmp_path, lines, code="utf-8", eol="\n", **options):
     path = tmp_path / "data.txt"
-    path.write_bytes((end.join(lines) + end).encode(code))
+    path.write_bytes((eol.join(lines) + eol).encode(code))
     return mc.read_data(path, **options)
 
 

@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from mcstudy.analysis import scores as sc
+from mcstudy.analysis.compare import FEWEST
 from mcstudy.analysis.scores import Array
+from mcstudy.design.evidence import MEASURES
 from mcstudy.store.results import Results
 
 Z = 1.96
@@ -23,7 +25,7 @@ def _terms(
 ) -> Iterator[Array]:
     """Arrays (replication, element) whose column means are the statistic's values."""
     fields = rows.dtype.names or ()
-    if f"diagnostic_{statistic}" in fields:
+    if statistic not in MEASURES and f"diagnostic_{statistic}" in fields:
         yield rows[f"diagnostic_{statistic}"][:, None]
         return
     k = truth.shape[-1]
@@ -74,7 +76,7 @@ def _side(results: Results, statistic: str, side: Any) -> tuple[float, dict[int,
         errors[c] = np.zeros(results.manifest["replications"])
         for m in index["method_name"]:
             rows = results.record(cell, known["method_name"][m]).rows
-            if len(rows) < 2:
+            if (~rows["failed"]).sum() < FEWEST:
                 return np.nan, {}
             for terms in _terms(results, rows, results.truth(cell), statistic, index):
                 terms = terms[:, ~np.isnan(terms).all(axis=0)]
@@ -86,7 +88,10 @@ def _side(results: Results, statistic: str, side: Any) -> tuple[float, dict[int,
 
 
 def judge(results: Results) -> pd.DataFrame:
-    """A claim holds, or fails, if the whole 95% interval of its difference says so."""
+    """A claim holds, or fails, if the whole 95% interval of its difference says so.
+
+    It is undecided if any result that it needs has too few replications.
+    """
     rows = []
     for claim in results.manifest.get("claims", []):
         (low, minus), (high, plus) = (
@@ -96,17 +101,10 @@ def judge(results: Results) -> pd.DataFrame:
         se, within = float(np.sqrt(squares)), claim["within"]
         slack = high - low - claim["margin"] if within is None else within - abs(high - low)
         verdict = "holds" if slack > Z * se else "fails" if slack < -Z * se else "undecided"
-        if results.manifest["replications"] < 20:
-            verdict = "undecided"  # too few for the standard error to mean much
-        relation = (
-            f"within {within:g}"
-            if within
-            else f"< by {claim['margin']:g}"
-            if claim["margin"]
-            else "<"
-        )
-        rows.append((claim["text"], claim["statistic"], low, relation, high, se, verdict))
+        gap = f" by {claim['margin']:g}" if claim["margin"] else ""
+        relation = f"within {within:g}" if within else f"left is smaller{gap}"
+        rows.append((claim["text"], claim["statistic"], low, high, relation, se, verdict))
     results.close()
     return pd.DataFrame(
-        rows, columns=["claim", "statistic", "left", "relation", "right", "se", "verdict"]
+        rows, columns=["claim", "statistic", "left", "right", "claimed", "se", "verdict"]
     )

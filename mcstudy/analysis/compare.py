@@ -17,7 +17,7 @@ ERROR_RATE = 0.05
 FEWEST = 20  # replications that a verdict needs
 FAILURES = (
     "Differences use the replications on which both methods succeeded. The verdict also charges "
-    "each failure the worst interval score seen in its cell."
+    "each failure or infinite score the worst finite score seen in its cell."
 )
 
 
@@ -35,12 +35,7 @@ def _verdict(change: Array, distance: tuple[Any, Any], tests: int) -> tuple[str,
     if n < FEWEST:
         return "cannot tell", f"fewer than {FEWEST} replications", math.nan
     critical = -special.stdtrit(n - 1, ERROR_RATE / (2 * tests))
-    if not np.isfinite(change).all():
-        if np.isnan(change).any() or change.max() == -change.min():
-            return "cannot tell", "both methods give infinite intervals", math.nan
-        mean, se = float(change.sum()), 0.0
-    else:
-        mean, se = float(change.mean()), float(change.std(ddof=1)) / math.sqrt(n)
+    mean, se = float(change.mean()), float(change.std(ddof=1)) / math.sqrt(n)
     farther, nearer = (sign * distance[0] > critical * distance[1] for sign in (1, -1))
     if abs(mean) < 1e-12 and se < 1e-12:
         return "cannot tell", "the two score the same in every replication", math.nan
@@ -97,7 +92,7 @@ def _compare(
         finite = np.concatenate([x * both, y * both])
         unit = sc.average(np.where(np.isfinite(finite), finite, np.nan), 0)
         unit = np.where(unit > 0, unit, 1)
-        return overall(x / unit), overall(y / unit)
+        return overall(x * both / unit), overall(y * both / unit)
 
     distance = sc.mean_and_se(overall(paired["distance_diff"]))
     out.pair("overall_coverage_diff", place, (), sc.mean_and_se(overall(paired["coverage_diff"])))
@@ -106,11 +101,14 @@ def _compare(
     out.put("method_coverage", place, (), sc.average(overall(hits[0]), 0))
     out.put("baseline_coverage", place, (), sc.average(overall(hits[1]), 0))
     score = np.array(relative(a.score, b.score))
-    worst = np.fmax(score[np.isfinite(score)].max(initial=0), score[::-1])
-    change = sc.difference(*np.where(failed, worst, score))
+    charged = failed | np.isinf(score)
+    change = sc.difference(*np.where(charged, score[np.isfinite(score)].max(initial=0), score))
     change = change[~np.isnan(change)]
     out.pair("overall_score_diff", place, (), sc.mean_and_se(change))
     verdict, reason, needed = _verdict(change, distance, tests)
+    coverage, error = sc.mean_and_se(overall(hits[0]))
+    if verdict == "better" and coverage + 2 * error < a.level:
+        reason += "; but it undercovers"
     if failed[0].sum() > failed[1].sum():
         reason += f"; it failed {failed[0].sum()} times, the baseline {failed[1].sum()}"
     for name, value in (("verdict", verdict), ("reason", reason), ("replications_needed", needed)):

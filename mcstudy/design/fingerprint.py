@@ -82,6 +82,7 @@ class Fingerprinter:
     def __init__(self, root: Path | None = None) -> None:
         self.root = root
         self.modules: dict[str, types.ModuleType] = {}
+        self.imports: dict[str, types.ModuleType] = {}  # those imported inside functions
         self._seen: dict[Any, Any] = {}
 
     def __call__(self, value: Any, label: str) -> str:
@@ -237,6 +238,9 @@ class Fingerprinter:
             module = importlib.__import__(name, function.__globals__, None, listed or (), level)
         except ImportError:
             return None
-        for part in range(name.count(".") + 1):
-            self._remember(name.rsplit(".", part)[0])
+        reached = module.__name__ if listed else name
+        for parent in (reached.rsplit(".", n)[0] for n in range(reached.count(".") + 1)):
+            self._remember(parent)
+            if parent in self.modules:
+                self.imports[parent] = self.modules[parent]
         return module

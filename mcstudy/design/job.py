@@ -58,7 +58,8 @@ class Job:
     cells: list[Cell]
     methods: dict[str, Any]
     request: Request
-    modules: dict[str, Any]  # the user's own, which travel with the job
+    modules: list[Any]  # the user's own, whose code travels with the job
+    imports: dict[str, Any]  # those of them that functions import as they run
     file: Path | None
     sender: object = None  # the process that packed it for workers
 
@@ -174,5 +175,5 @@ def _prepare(design: Design) -> Job:
         cells.append(Cell(label, identity, process, truth, keys))
     for caution in cautions:
         warnings.warn(caution, stacklevel=4)
-    shared = axes, cells, design.methods, request, fingerprint.modules, design._file
-    return Job(design.seed, design.replications, *shared)
+    own = list(fingerprint.modules.values()), fingerprint.imports, design._file
+    return Job(design.seed, design.replications, axes, cells, design.methods, request, *own)

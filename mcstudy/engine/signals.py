@@ -26,6 +26,8 @@ def watching(in_process: bool) -> Iterator[Signals]:
         if again and number == signal.SIGINT:
             raise KeyboardInterrupt
         if not again and (seen.nothing_to_save or (in_process and task.running)):
+            for running in task.running if in_process else ():
+                running.stopped = True
             raise task.Stop
 
     names = (

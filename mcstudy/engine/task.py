@@ -67,22 +67,20 @@ def pack(job: Job) -> bytes:
     """The job for a worker, with the user's modules inside, so that it needs none of their files."""
     job = replace(job, sender=(_PROCESS, os.getpid()))
     known = cloudpickle.list_registry_pickle_by_value()
-    ours = [m for n, m in job.modules.items() if n not in known and sys.modules.get(n) is m]
-    try:
+    ours = [m for m in job.modules if m.__name__ not in known and sys.modules.get(m.__name__) is m]
+    job = replace(job, modules=[])
+    with contextlib.suppress(Exception), contextlib.ExitStack() as stack:
         for module in ours:
             cloudpickle.register_pickle_by_value(module)
-        try:
-            return _dumps(job)
-        except Exception:  # some other global of a module, perhaps: send only what the code names
-            return _dumps(replace(job, modules={}))
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return _dumps(job)
+    try:  # some module will not pickle: a worker that can import it needs only its name
+        return _dumps(job)
     except Exception as error:
         raise InputError(
             f"the design cannot be sent to workers ({error}). Create such objects inside the "
             "function that uses them, or run with --workers 1."
         ) from None
-    finally:
-        for module in ours:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 _unpacked: dict[bytes, Job] = {}
@@ -96,7 +94,7 @@ def _job(source: Job | bytes) -> Job:
         _unpacked.clear()
         job = _unpacked[digest] = pickle.loads(source)
     if job.sender != (_PROCESS, os.getpid()):  # for imports inside the user's functions
-        sys.modules.update(job.modules)
+        sys.modules.update(job.imports)
     return job
 
 
@@ -195,10 +193,11 @@ def work(source: Job | bytes, spans: list[Span], seconds: float, run_id: str) ->
         try:
             running.add(task)
             for span, number in ((s, n) for s in spans for n in range(s.start, s.stop)):
-                task.finished.append(
-                    (span, replicate(job, job.cells[span.cell], number, span.methods))
-                )
-                if task.stopped or time.perf_counter() - began > seconds:
+                results = replicate(job, job.cells[span.cell], number, span.methods)
+                if task.stopped:  # a plug-in may have swallowed the interruption
+                    break
+                task.finished.append((span, results))
+                if time.perf_counter() - began > seconds:
                     break
             running.discard(task)
         except Stop:

@@ -41,6 +41,15 @@ class Fits:
         notes = {name: note[:count] for name, note in self.notes.items()}
         return Fits(self.params[:, :count], self.form, root, notes)
 
+    def with_cov_times(self, factor: float) -> "Fits":
+        """For models whose last K K parameters are the covariance."""
+        if factor == 1:
+            return self
+        weight = np.ones((len(self.params), 1))
+        weight[-(len(self.dynamics.cov) ** 2) :] = factor
+        root = None if self.root is None else self.root * weight[..., None]
+        return Fits(self.params * weight, self.form, root, self.notes)
+
     def values(self, target: AnyTarget, horizons: Horizons) -> Array:
         return evaluate(target, self.dynamics, horizons)
 

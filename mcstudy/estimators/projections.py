@@ -36,6 +36,7 @@ class Projections:
     bandwidth: int | None
     common: bool
     joint: bool
+    by_rows: bool
 
     def rows(self, horizon: int) -> int:
         return self.periods - self.lags + 1 - (self.horizons[-1] if self.common else horizon)
@@ -76,7 +77,9 @@ class Projections:
         return Fits(fits.params, fits.form, root)
 
     def finish(self, fits: Fits) -> Fits:
-        return fits
+        """Resampled rows carry the residuals as they are, so their covariance is rescaled."""
+        n, regressors = self.rows(1), self.terms + self.k * self.lags
+        return fits.with_cov_times(n / (n - regressors) if self.by_rows else 1)
 
     @staticmethod
     def _series(batch: Batch) -> Array:

@@ -114,6 +114,7 @@ class LeastSquares:
     scale: Array
     bias: Any = None
     rule: Criterion | None = None
+    cov_factor: float = 1.0  # rescales the covariance of resampled rows
 
     def fit(self, batch: Batch, variance: str | None = None) -> Fits:
         if self.rule is not None:
@@ -136,6 +137,7 @@ class LeastSquares:
 
     def finish(self, fits: Fits) -> Fits:
         """Note the unstable draws and correct the bias of the others (Kilian 1998)."""
+        fits = fits.with_cov_times(self.cov_factor)
         slopes, cov = split(fits.params, self.form.k)
         stable = stability.is_stable(slopes, self.scale)
         notes = fits.notes | {"unstable_draws": ~stable & np.isfinite(cov[0, 0])}

@@ -129,4 +129,4 @@ def aligned(*shape: int) -> Array:
     return np.ndarray(shape, raw.dtype, raw, -ctypes.addressof(_pointer(raw)) % 64)
 
 
-_pointer = ctypes.c_char.from_buffer  # several times quicker than raw.ctypes.data
+_pointer: Any = ctypes.c_char.from_buffer  # several times quicker than raw.ctypes.data

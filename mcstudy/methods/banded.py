@@ -128,6 +128,8 @@ class Banded(Lagged):
 
     def _check(self, periods: int, k: int, request: Request) -> None:
         super()._check(periods, k, request)
+        if self.band != "pointwise" and any(isinstance(t, HalfLife) for t in request.targets):
+            raise self._refuse("band", "is joint over a path, and a half-life is one number.")
         if draws := getattr(self, "draws", None):
             size = len(request.horizons) * (k * k if self.joint_over == "all" else 1)
             bands.warn_if_few(draws, self.band, size, request.levels[-1])

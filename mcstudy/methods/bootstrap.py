@@ -91,7 +91,7 @@ class Bootstrap(Banded):
 
     def _check_generator(self, by_rows: bool, recursive: bool, is_var: bool) -> None:
         if by_rows:
-            self._unused(["regressors", "rescale", "bias"], "when rows are resampled")
+            self._unused(["regressors", "bias"], "when rows are resampled")
         if not recursive:
             self._unused(["initial", "demean"], "when no series is simulated recursively")
         if self.regressors == "fixed":
@@ -101,6 +101,8 @@ class Bootstrap(Banded):
             raise self._refuse(name, "works on the rows of a VAR, not with a VECM or ARFIMA.")
         if isinstance(self.model, Fractional | Johansen):
             self._unused(["bias", "demean"], "for a VECM or an ARFIMA model")
+        if isinstance(self.model, Johansen) and self.initial == "zeros":
+            raise self._refuse("initial", "needs a mean to start from, and a VECM has none.")
         if isinstance(self.model, Fractional):
             self._unused(["initial"], "for an ARFIMA model, which starts from zero")
         if self.estimator is not None and not isinstance(self.model, Fractional | None):
@@ -153,6 +155,8 @@ class Bootstrap(Banded):
                 extra["nested"] = wald_sets.nested(
                     world, self.draws, self.inner_draws, target, horizons
                 )
+            if self.estimator is not None and self.model is not None:
+                extra["centre"] = world.fits.values(target, horizons)[..., 0]
             estimate = fits.values(target, horizons)[..., 0]
             spreads.append(Spread(estimate, good.values(target, horizons), **extra))
         return spreads, notes | counts(drawn)

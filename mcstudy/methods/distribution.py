@@ -123,8 +123,11 @@ class Distribution:
         estimate[:, path[0], path[1]], loadings[:, path[0], path[1]] = self._values(values), 0
         return Distribution(self.horizons, Spread(estimate, loadings=loadings), self._method)
 
-    @staticmethod
-    def _tested(errors: Array, root: Array, cumulative: bool) -> WaldTest:
+    def _tested(self, errors: Array, root: Array, cumulative: bool) -> WaldTest:
+        if self._spread.dof is not None:
+            raise InputError(
+                'variance="ewc" is too noisy a covariance for a chi-squared test. Use "system".'
+            )
         if cumulative:
             return _wald(errors.sum(keepdims=True), root.sum(axis=0, keepdims=True))
         return _wald(errors, root)

@@ -159,6 +159,9 @@ def _world(sample: Sample, recipe: Recipe, seed: int) -> World:
             "unstable_estimate": float(fits.notes["unstable_draws"][0]),
             "correction_share": float(fits.notes["correction_share"][0]),
         }
+    if recipe.rescale and isinstance(scheme_for(recipe.resample), RowScheme):
+        n = len(model.residuals)  # rows carry the residuals as they are, which are too small
+        estimator = replace(estimator, cov_factor=n / (n - model.regressors))
     if settings := rechosen(recipe.spec, len(model.y)):
         estimator = replace(estimator, **settings)
     return World(model, recipe, slopes, estimator, fits, notes, seed)

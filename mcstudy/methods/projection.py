@@ -119,6 +119,7 @@ class LocalProjection(Banded):
             horizons=tuple(h for h in wanted if h) or (1,),
             bandwidth=self.bandwidth,
             common=system or by_rows,
+            by_rows=by_rows,
             joint=combined is not None or (joint and self.draws is None),
         )
         fit = partial(estimator.fit, Series(sample.y[..., None]), self.variance)
@@ -142,6 +143,7 @@ class LocalProjection(Banded):
             centre = Fits(params, world.fits.form).values(target, horizons)[..., 0]
         if self.interval not in STUDENTIZED:
             drawn = joined([estimator.fit(batch) for batch in batches]).first(self.draws)
+            drawn = estimator.finish(drawn)
             return Spread(estimate, usable(drawn).values(target, horizons), centre), counts(drawn)
         measure = partial(Fits.standard_errors, target=target, horizons=horizons)
         size = len(fits.params) if estimator.joint or system else sample.y.shape[1] ** 2 + 1

@@ -91,7 +91,12 @@ def around(spread: Spread, multiple: Array) -> Limits:
     with np.errstate(invalid="ignore"):
         half = np.where(spread.se == 0, 0.0, multiple * spread.se)
         lower, upper = spread.estimate - half, spread.estimate + half
-    unbounded = ~np.isfinite(half) & ~np.isnan(spread.estimate)
+    return _or_everything(spread, lower, upper)
+
+
+def _or_everything(spread: Spread, lower: Array, upper: Array) -> Limits:
+    """The whole line where infinite values, as of a half-life, leave the limits undefined."""
+    unbounded = (np.isnan(lower) | np.isnan(upper)) & ~np.isnan(spread.estimate)
     return np.where(unbounded, -np.inf, lower), np.where(unbounded, np.inf, upper)
 
 
@@ -109,12 +114,14 @@ def hall(spread: Spread, tail: Array) -> Limits:
     low, high = efron(spread, tail)
     total = spread.estimate + (spread.estimate if spread.centre is None else spread.centre)
     with np.errstate(invalid="ignore"):
-        return total - high, total - low
+        return _or_everything(spread, total - high, total - low)
 
 
 def percentile_t(spread: Spread, tail: Array) -> Limits:
     low, high = _between(spread.studentized, tail, 1 - tail)
-    return spread.estimate - high * spread.se, spread.estimate - low * spread.se
+    with np.errstate(invalid="ignore"):
+        ends = spread.estimate - high * spread.se, spread.estimate - low * spread.se
+    return _or_everything(spread, *ends)
 
 
 def symmetric_t(spread: Spread, tail: Array) -> Limits:

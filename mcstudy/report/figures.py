@@ -107,7 +107,7 @@ def draw(results: Results, summary: xr.Dataset, layout: dict[str, Any]) -> Figur
             )
             half = 1.96 * np.sqrt(level * (1 - level) / size)
             band = ax.axhspan(level - half, min(level + half, 1), color="0.88", zorder=0)
-            guides["nominal, with 95% Monte Carlo band"] = (
+            guides["nominal, 95% band"] = (
                 band,
                 ax.axhline(level, color="0.3", linewidth=0.8, zorder=1),
             )

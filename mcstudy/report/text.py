@@ -110,7 +110,7 @@ def published(found: Agreement, layout: dict[str, Any]) -> str:
 def claims(table: pd.DataFrame) -> str:
     lines = [
         f"{row['verdict']:<9}  {row['claim']}\n{'':11}{row['statistic']}: {number(row['left'])} "
-        f"{row['relation']} {number(row['right'])} (s.e. of the difference {number(row['se'], 4)})"
+        f"against {number(row['right'])} (s.e. {number(row['se'], 4)}); claimed: {row['claimed']}"
         for row in table.to_dict("records")
     ]
     return "\n".join([*lines, "", claims_verdict(table)])
@@ -127,7 +127,7 @@ def comparison_rows(results: Results, table: pd.DataFrame) -> list[list[str]]:
     rows = [[*head, "score diff", "width ratio", "failed", "why"]]
     for row in table.to_dict("records"):
         paired = [
-            f"{number(row[f'overall_{name}'])} ({number(row[f'overall_{name}_se']) or '-'})"
+            f"{row[f'overall_{name}']:.3f} ({row[f'overall_{name}_se']:.3f})".replace("nan", "-")
             for name in ("coverage_diff", "distance_diff", "score_diff", "width_ratio")
         ]
         needed, why = row["replications_needed"], row["reason"]

@@ -19,7 +19,17 @@ class Target(Options):
         """The target at horizons 0..H, from `ma` (H + 1, K, K) and `cov` (K, K)."""
         path = np.array(ma, dtype=float)[..., None]
         matrix = np.atleast_2d(np.array(cov, dtype=float))[..., None]
-        dynamics = Dynamics(from_path(lambda _: path), matrix, lambda: path.sum(axis=0))
+
+        def long_run() -> Array:
+            size = np.abs(path).sum(axis=0)
+            if (np.abs(path[-max(1, len(path) // 10) :]) > 1e-8 * size).any():
+                raise InputError(
+                    "long-run identification sums all responses, and these have not died out. "
+                    "Pass a longer `ma`, such as fit.ma(2000), and keep the horizons you need."
+                )
+            return np.asarray(path.sum(axis=0))
+
+        dynamics = Dynamics(from_path(lambda _: path), matrix, long_run)
         return self._evaluate(dynamics, tuple(range(len(path))))[..., 0]
 
     def _evaluate(self, dynamics: Dynamics, horizons: Horizons) -> Array:

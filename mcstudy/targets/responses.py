@@ -149,6 +149,11 @@ class HalfLife(Target):
     def _evaluate(self, dynamics: Dynamics, horizons: Horizons) -> Array:
         own = diagonal(dynamics.ma(up_to((self.max_horizon,))))
         below = own <= 0.5
+        if len(own) <= self.max_horizon and not below.any(axis=0).all():
+            raise InputError(
+                f"the response has not fallen to a half by horizon {len(own) - 1}. Pass an `ma` "
+                f"that reaches max_horizon={self.max_horizon}, and keep the horizons you need."
+            )
         first = below.argmax(axis=0)[None]
         after, before = (np.take_along_axis(own, at, 0)[0] for at in (first, first - 1))
         with np.errstate(invalid="ignore", divide="ignore"):

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from mcstudy.applied.reading import cells, dates, layout, numbers
+from mcstudy.applied.reading.numbers import Array
 from mcstudy.errors import InputError, suggest
-from mcstudy.kernels.jit import Array
 
 
 def _place(table: layout.Table, row: int, column: int) -> str:
@@ -38,7 +38,8 @@ def _timeline(
         if table.kinds[c] == layout.DATE:
             if (line := dates.from_words(column, day_first)) is None:
                 raise InputError(
-                    f"{_place(table, 0, c)}: in dates like {column[0]!r} the day could come first or second. Add --day-first or --month-first."
+                    f"{_place(table, 0, c)}: in dates like {column[0]!r} the day could come first or second. "
+                    "Add --day-first or --month-first."
                 )
             found[c] = line
         elif c in values and np.nanmedian(np.append(values[c], 2000)) // 1000 in (1, 2):

@@ -96,7 +96,7 @@ def _header(
             bool(wanted) and set(wanted) <= set(row),
             all(names),
             len(set(names)) == len(names),
-            not all(numbers.readings(name) for name in names),
+            not any(numbers.readings(name) for name in names),
             not all(_UNITS.fullmatch(name.lower()) for name in names),
             any(name and dates.NAMES.fullmatch(name.lower()) for name in row),
             not any(" " in name for name in names),

@@ -4,11 +4,14 @@ import functools
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcstudy.errors import InputError
-from mcstudy.kernels.jit import Array
+
+Array = NDArray[Any]
 
 _MISSING = re.compile(
     r"|\.{1,3}|\.[a-z_]|-{1,3}|[:?*_x]|\*+|: [a-z]+|\(?n[./ ]?[acdv]\.?\)?|[-+]?nan|<na>|nat|null|none|nil"
