@@ -9,13 +9,13 @@ from conftest import sample
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import signal, stats
 
 import mcstudy as mc
 from mcstudy.estimators import regression
 from mcstudy.estimators.batches import Series
 from mcstudy.estimators.var import LeastSquares, VARForm
-from mcstudy.kernels import algebra, jit, order, randomness, stability, var
+from mcstudy.kernels import algebra, fractional, jit, order, randomness, stability, var
 
 seeds = st.integers(0, 2**32)
 draws = st.integers(1, 21)
@@ -109,6 +109,15 @@ def test_depths_match_ranks(seed):
     ranks = x.argsort(axis=1).argsort(axis=1)
     expected = np.minimum(ranks, 202 - ranks).min(axis=0)
     assert_array_equal(np.minimum(order.depths(x, 0.1), 19), np.minimum(expected, 19))
+
+
+@pytest.mark.parametrize("periods", [5, 17, 203, 1000, 20_000])
+def test_fractional_differences_match_the_full_convolution(periods):
+    y = np.random.default_rng(0).normal(size=(2, periods)).cumsum(axis=1) + 50
+    j = np.arange(1, periods)
+    for n, found in enumerate(fractional.differences(y)[1]):
+        weights = np.append(1, np.cumprod((j - 1 - n / 8) / j))
+        assert_allclose(found, signal.fftconvolve(weights, y[1])[:periods], rtol=0, atol=1e-7)
 
 
 def with_root(rng, k, lags, root, persistent):

@@ -27,6 +27,7 @@ from mcstudy.units import columns
 
 DRAWS = 499
 TIE = 0.01  # shortfalls this close to the least count as equal, and the narrowest method wins
+WIDEST = 2  # times the median method's width; a wider one covers by saying little
 LIMITS = (
     "This is evidence on these Gaussian, linear processes with constant parameters, not a guarantee: "
     "breaks, volatility clusters and outliers in your data are not in them."
@@ -135,6 +136,9 @@ class Findings:
             if short > 0.03
             else ""
         )
+        for name, row in self.table[self.table["shortfall"] < short - TIE].iterrows():
+            times = row["width"] / self.table["width"][self.recommended]
+            caution += f" {name} covers better, but is {times:.1f} times as wide."
         return (
             f"{columns([head, *rows])}\n\n"
             "Coverage is the mean over responses and horizons on the method's worst process, and worst "
@@ -142,7 +146,7 @@ class Findings:
             "below nominal, on the process where it is largest. Width is relative to the first "
             f"method's. Failures count as misses. One coverage has a standard error of about "
             f"{np.sqrt(0.09 / self.replications):.3f}, so the lowest of many looks worse than it is.\n\n"
-            f"Recommended: {self.recommended}, the narrowest of those within {TIE} of the least shortfall.{caution}\n{LIMITS}"
+            f"Recommended: {self.recommended}, which has about the least shortfall for its width.{caution}\n{LIMITS}"
         )
 
 
@@ -163,7 +167,8 @@ def findings(study: Study) -> Findings:
         "width": ratios.where(np.isfinite(ratios)).mean([*rest, "process"]).to_series(),
         "failed": summary["n_failed"].sum("process").astype(int).to_series(),
     })  # fmt: skip
-    close = table[table["shortfall"] <= table["shortfall"].min() + TIE]
+    useful = table[~(table["width"] > WIDEST * table["width"].median())]
+    close = useful[useful["shortfall"] <= useful["shortfall"].min() + TIE]
     return Findings(
         table, str(close["width"].fillna(np.inf).idxmin()), summary.attrs["replications"]
     )

@@ -1,6 +1,5 @@
 """Estimators of (1 - ar L - ...) (1 - L)^d y_t = (1 + theta L + ...) e_t, for one variable."""
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ from mcstudy.errors import InputError
 from mcstudy.estimators import regression
 from mcstudy.estimators.batches import Batch, Series
 from mcstudy.estimators.fits import Fits
-from mcstudy.kernels import arfima
+from mcstudy.kernels import arfima, fractional
 from mcstudy.kernels.algebra import cholesky, inner_products
 from mcstudy.kernels.jit import Array
 from mcstudy.kernels.stability import is_stable
@@ -134,22 +133,10 @@ def _newton(log_power: Array, x: Array) -> tuple[Array, Array]:
     return b, size < 1e-8
 
 
-@functools.lru_cache(maxsize=8)
-def _filters(periods: int) -> tuple[int, Array]:
-    size = scipy.fft.next_fast_len(2 * periods - 1, real=True)
-    weights = fractional_weights(-np.arange(1, arfima.NODES) / arfima.NODES, periods)
-    return size, scipy.fft.rfft(weights.T, size)
-
-
 def _least_squares(y: Array, grids: Array, p: int, q: int) -> tuple[Array, Array]:
     (draws, periods), parts = y.shape, []
-    size, filters = _filters(periods)
     for start in range(0, draws, 32):
-        some = y[start : start + 32]
-        given = np.empty((len(some), arfima.NODES, periods))
-        given[:, 0] = some
-        spectra = scipy.fft.rfft(some, size)[:, None] * filters
-        given[:, 1:] = scipy.fft.irfft(spectra, size, overwrite_x=True)[..., :periods]
+        given = fractional.differences(y[start : start + 32])
         parts.append(
             arfima.search(given, grids[start : start + 32] if len(grids) > 1 else grids, p, q)
         )

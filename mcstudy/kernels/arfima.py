@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from mcstudy.kernels.jit import Array, inner, kernel
+from mcstudy.kernels.jit import Array, aligned, inner, kernel
 
 NODES = 8  # per unit of d
 _REACH = 6  # nodes on each side of an interpolated point
@@ -228,11 +228,16 @@ def _fill(nodes: Array, given: Array, first: int, gains: Array) -> None:
             to[0], now, before, later = source[0], source[1:], source[:-1], to[1:]
             for t in range(n - 1):
                 later[t] = now[t] - before[t]
-    for i in range(-first - 1, -1, -1):
-        total = 0.0
-        for t in range(n):
-            total += nodes[i + NODES, t]
-            nodes[i, t] = total
+    for stop in range(-first, 0, -NODES):  # running sums, a unit of d at a time
+        start = max(stop - NODES, 0)
+        for i in range(start, stop):
+            nodes[i, 0] = nodes[i + NODES, 0]
+        for i in range(start, stop, 2):  # two at once hide the additions' latency
+            other = min(i + 1, stop - 1)
+            a, b, x, z = nodes[i, 0], nodes[other, 0], nodes[i + NODES], nodes[other + NODES]
+            for t in range(1, n):
+                a, b = a + x[t], b + z[t]
+                nodes[i, t], nodes[other, t] = a, b
 
 
 @kernel(
@@ -304,7 +309,7 @@ def search(
         angle = np.outer(np.arange(max(p, q) + 1), frequencies)
         waves = np.stack([np.cos(angle), np.sin(angle)])
     out, flags = np.empty((len(given), p + q + 2)), np.empty(len(given), np.int64)
-    work = np.empty((10, max(n, grids.shape[1], 16)))
-    space = np.empty((count, n)), work, np.empty((p + 1, p + 1))
+    work = aligned(10, -(-max(n, grids.shape[1], 16) // 8) * 8)
+    space = aligned(count, n), work, np.empty((p + 1, p + 1))
     _search(given, gains, waves, first, np.ascontiguousarray(grids), q, out, flags, *space)
     return out, flags

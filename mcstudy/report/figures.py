@@ -96,6 +96,9 @@ def draw(results: Results, summary: xr.Dataset, layout: dict[str, Any]) -> Figur
             }
             sparse = {"markevery": (n % (step := max(1, len(values) // 10)), step), "markersize": 4}
             (handles[label],) = ax.plot(part["horizon"], values, linewidth=1.3, **style, **sparse)
+        if len(part["horizon"]) > 1:
+            first, last = part["horizon"].values[[0, -1]]
+            ax.set_xlim(first - 0.03 * (last - first), last + 0.03 * (last - first))
         if statistic == "estimate":
             (guides["truth"],) = ax.plot(
                 part["horizon"], part["truth"], color="black", linewidth=2.2, zorder=1
