@@ -92,7 +92,10 @@ def _compare(
         finite = np.concatenate([x * both, y * both])
         unit = sc.average(np.where(np.isfinite(finite), finite, np.nan), 0)
         unit = np.where(unit > 0, unit, 1)
-        return overall(x * both / unit), overall(y * both / unit)
+        kept = np.where(
+            failed.any(axis=0)[:, None, None, None], 1, both
+        )  # the other's score stands
+        return overall(x * kept / unit), overall(y * kept / unit)
 
     distance = sc.mean_and_se(overall(paired["distance_diff"]))
     out.pair("overall_coverage_diff", place, (), sc.mean_and_se(overall(paired["coverage_diff"])))

@@ -124,8 +124,10 @@ def cache_folder() -> Path | None:
 
 
 def aligned(*shape: int) -> Array:
-    """An uninitialised array that starts on a cache line."""
-    raw = np.empty(math.prod(shape) + 8)
+    """An uninitialised array that starts on a cache line, unless it is too small to matter."""
+    if (size := math.prod(shape)) <= 512:
+        return np.empty(shape)
+    raw = np.empty(size + 8)
     return np.ndarray(shape, raw.dtype, raw, -ctypes.addressof(_pointer(raw)) % 64)
 
 

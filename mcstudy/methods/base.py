@@ -37,9 +37,9 @@ class Sample:
 
     def once(self, key: Hashable, make: Callable[[], _T]) -> _T:
         """`make()`, remembered. `key` must hold everything that the result depends on."""
-        if key not in self.memo:
-            self.keep(key, make())
-        result: _T = self.memo[key]
+        result: _T | None = self.memo.get(key)
+        if result is None:
+            self.keep(key, result := make())
         return result
 
     def keep(self, key: Hashable, value: Any) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -20,8 +20,7 @@ from mcstudy.methods.fitted import Estimator, Fitted, Spec, fitted, rechosen
 from mcstudy.methods.resampling import RowScheme, Scheme, scheme_for
 
 
-@dataclass(frozen=True)
-class Recipe:
+class Recipe(NamedTuple):
     """Everything that decides the bootstrap samples, but for their number and the seed."""
 
     spec: Spec
@@ -149,9 +148,9 @@ def _world(sample: Sample, recipe: Recipe, seed: int) -> World:
     if recipe.bias is not None:
         bias = recipe.bias
         if isinstance(bias, BootstrapBias):
-            plain = world_for(sample, replace(recipe, bias=None), seed)
+            plain = world_for(sample, recipe._replace(bias=None), seed)
             first = usable(plain_fits(sample, plain, bias.draws)).params[: slopes.size]
-            bias = (slopes - first.mean(axis=1).reshape(slopes.shape))[..., None]
+            bias = (slopes - first.sum(axis=1).reshape(slopes.shape) / first.shape[1])[..., None]
         estimator, seed = replace(estimator, bias=bias), substream(seed, 2)
         fits = estimator.finish(fits)
         slopes = split(fits.params, len(slopes))[0][..., 0]

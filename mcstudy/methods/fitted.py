@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,8 +25,7 @@ class Estimator(Protocol):
         """The steps after the fit, which are quicker on many batches at once."""
 
 
-@dataclass(frozen=True)
-class Spec:
+class Spec(NamedTuple):
     """Everything that decides the fit. `model=None` is the VAR in levels."""
 
     model: Any

@@ -1,6 +1,5 @@
 """Intervals from local projections (Jorda 2007; Montiel Olea & Plagborg-Moller 2021)."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -91,7 +90,7 @@ class LocalProjection(Banded):
     def _spreads(self, sample: Sample, request: Request, seed: int, joint: bool) -> Spreads:
         spec = Spec(None, self.lags, self.trend, "df", 0, self.demean)
         notes, spreads = dict(fitted(sample, spec).notes), []
-        spec = replace(spec, lags=int(notes["lag_chosen"]))
+        spec = spec._replace(lags=int(notes["lag_chosen"]))
         for target in request.targets:
             spread, more = self._spread(sample, spec, target, request.horizons, seed, joint)
             spreads.append(spread)

@@ -1,7 +1,6 @@
 """The bootstrap Wald sets of KL 12.11.1."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -41,10 +40,8 @@ def nested(
 
     The sample and every draw get an inner bootstrap of the same size (KL eq. 12.11.2-3).
     """
-    recipe = replace(
-        world.recipe,
-        spec=replace(world.recipe.spec, lags=world.model.lags - world.recipe.spec.augment),
-    )
+    spec = world.recipe.spec  # the inner bootstraps keep the sample's lag order
+    recipe = world.recipe._replace(spec=spec._replace(lags=world.model.lags - spec.augment))
     estimate = world.fits.values(target, horizons)[..., 0]
 
     def bootstrap(y: Array, number: int) -> tuple[Array, Array]:
