@@ -289,3 +289,49 @@ def test_the_raw_files():
     assert_allclose(
         daily, pd.read_csv(DATA / "raw/DEXUSUK.csv", index_col=0, na_values=".").dropna()
     )
+
+
+TWO_DIGITS = [(q.year % 100, q.quarter) for q in QUARTERS]
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        [f"{y},{q}" for y, q in TWO_DIGITS],
+        [f"{y}.{q}" for y, q in TWO_DIGITS],
+        [f"{y}{q}" for y, q in TWO_DIGITS],
+        [str(q.year) for q in QUARTERS],
+        [*DATES[:-1], DATES[-1] + "*"],
+    ],
+    ids=["60,1", "60.1", "601", "years alone", "footnote"],
+)
+def test_terse_dates_without_a_header_are_not_variables(tmp_path, dates):
+    data = read(tmp_path, table(dates, head=""))
+    assert data.index.equals(QUARTERS)
+    assert_allclose(data, VALUES)
+
+
+@pytest.mark.parametrize("size", [f"{N} 2", f"{N}"])
+def test_a_first_line_with_the_size_is_not_data(tmp_path, size):
+    data = read(tmp_path, [size, *table(None, head="", sep=" ")])
+    assert list(data) == ["y1", "y2"]
+    assert_allclose(data, VALUES)
+
+
+@pytest.mark.parametrize("head", ["GS10,X11", "inf,X123", "date,index,time", ",3,120"])
+def test_names_that_look_like_numbers_or_dates(tmp_path, head):
+    data = read(tmp_path, table(DATES if head.count(",") == 2 else None, head))
+    assert list(data) == head.split(",")[-2:]
+    assert_allclose(data, VALUES)
+
+
+def test_series_that_resemble_dates_are_kept(tmp_path):
+    rows = [f"{m.year},{m.month},{int(i > 20)},{1900 + i + (i == 9)}" for i, m in enumerate(MONTHS)]
+    data = read(tmp_path, ["year,month,dummy,pop", *rows])
+    assert list(data) == ["dummy", "pop"]
+    assert data.index.equals(MONTHS)
+
+
+def test_a_word_in_the_last_row_is_not_a_footnote(tmp_path):
+    with pytest.raises(mc.InputError, match="row 32, column 'infl' has 'oops'"):
+        read(tmp_path, [*table(None, "infl,gdp", sep=" "), "oops 2000.5"])

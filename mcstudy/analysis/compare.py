@@ -93,7 +93,7 @@ def _compare(
         unit = sc.average(np.where(np.isfinite(finite), finite, np.nan), 0)
         unit = np.where(unit > 0, unit, 1)
         kept = np.where(
-            failed.any(axis=0)[:, None, None, None], 1, both
+            np.reshape(failed.any(axis=0), (-1, 1, 1, 1)), 1, both
         )  # the other's score stands
         return overall(x * kept / unit), overall(y * kept / unit)
 

@@ -34,6 +34,11 @@ def _timeline(
         for c, column in enumerate(table.columns)
         if table.kinds[c] == layout.NUMBER
     }
+    periods = [
+        [c]
+        for c, name in enumerate(table.names)
+        if name.lower() in ("quarter", "qtr", "month", "period")
+    ]
     for c, column in enumerate(table.columns):
         if table.kinds[c] == layout.DATE:
             if (line := dates.from_words(column, day_first)) is None:
@@ -42,19 +47,38 @@ def _timeline(
                     "Add --day-first or --month-first."
                 )
             found[c] = line
-        elif c in values and np.nanmedian(np.append(values[c], 2000)) // 1000 in (1, 2):
-            for others in ([c + 1, c + 2], [c - 1, c - 2], [c - 2, c - 1], [c + 1], [c - 1]):
+        elif c in values:
+            years = dates.with_century(values[c])
+            if np.nanmedian(np.append(years, 2000)) // 1000 not in (1, 2) or np.nansum(years % 1):
+                continue
+            for others in (
+                [c + 1, c + 2],
+                [c - 1, c - 2],
+                [c - 2, c - 1],
+                [c + 1],
+                [c - 1],
+                *periods,
+            ):
                 if min(others) >= 0 and max(others) < len(table.columns):
-                    line = dates.from_columns(values[c], [table.columns[other] for other in others])
-                    if line and c not in found:
+                    line = dates.from_columns(years, [table.columns[other] for other in others])
+                    # A dummy beside a column of months would otherwise pass for two-digit years.
+                    if line and c not in found and (years is values[c] or line.evenness > 0.95):
                         found[c] = line
                         spent |= set(others)
+    dated = bool(found)
     for c in sorted(values.keys() - found.keys() - spent):
         name = table.names[c].lower()
         named = bool(dates.NAMES.fullmatch(name)) and table.header is not None
-        if line := dates.from_numbers(values[c], named):
+        line = dates.from_numbers(values[c], named)
+        if not line and not dated and (named or not name):
+            line = dates.from_repeats(values[c])
+        if line and (named or not dated or line.evenness == 1):
             found[c] = line
-        elif named and (name or (c == 0 and not np.nansum(values[c] % 1))):
+        elif (
+            named
+            and (name or c == 0)
+            and (re.search("date|year", name) or not np.nansum(values[c] % 1))
+        ):
             spent.add(c)
     best = max(found, key=lambda c: (found[c].unit != "row", found[c].evenness), default=-1)
     if not found and (
@@ -82,6 +106,9 @@ def _chosen(
         if kind == layout.WORD and c not in timing
     ]:
         notes.append(f"columns of text, not used: {', '.join(words)}")
+    if timing:
+        listed = ", ".join(table.names[c] or str(c + 1) for c in sorted(timing))
+        notes.append(f"columns of dates or row numbers: {listed}")
     if not names:
         raise InputError("it has no column of data besides dates and row numbers.")
     for name in wanted:

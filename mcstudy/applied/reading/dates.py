@@ -18,7 +18,7 @@ _MONTHS = {
     for n, name in enumerate(names)
     if n
 }
-_MONTHS |= {"sept": 9}
+_MONTHS |= {"sept": 9, "mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12}
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _Y, _S, _NAME = r"(?P<year>[12]\d{3})", r"[-:/._ ]", f"(?P<name>{'|'.join(_MONTHS)})\\.?"
 _YY = r"'?(?P<year>[12]\d{3}|\d\d)"
@@ -78,7 +78,7 @@ class Timeline:
 
 def parts(cell: str) -> dict[str, int] | None:
     """The year, and whatever else a date in words or with separators gives."""
-    text = re.sub(r"\s+", " ", _CLOCK.sub("", tidy(cell)))
+    text = re.sub(r"\s+", " ", _CLOCK.sub("", tidy(cell).rstrip("*†")))
     if not re.search(r"\d", text) or re.fullmatch(r"[-+]?\d*[.,]?\d*(e[-+]?\d+)?", text):
         return None
     for form in _FORMS:
@@ -167,6 +167,29 @@ def period_number(cell: str) -> int | None:
     return int(match[1]) if match else _MONTHS.get(text) or _ROMAN.get(text)
 
 
+def with_century(values: Any, scale: int = 1) -> Any:
+    """Numbers that start with a two-digit year, times `scale`, with the century put in front."""
+    known = ~np.isnan(values)
+    if not known.any() or values[known].min() < 0 or values[known].max() >= 100 * scale:
+        return values
+    full = values.copy()
+    full[known] = np.unwrap(values[known], period=100 * scale)
+    late = full[known].max() // scale + 2000 > datetime.date.today().year
+    return full + scale * (1900 if late else 2000)
+
+
+def from_repeats(years: Any) -> Timeline | None:
+    """Years alone, each on 2, 4 or 12 rows. Other counts leave the rows without dates."""
+    steps = set(np.diff(years).tolist())
+    if steps not in ({0, 1}, {0, -1}) or years[0] % 1 or not 1000 <= years[0] < 3000:
+        return None
+    _, counts = np.unique(years, return_counts=True)
+    each, months = counts.max(), np.full(len(years), np.nan)
+    if each in (2, 4, 12) and len(counts) > 2 and (counts[1:-1] == each).all():
+        months = 12 * (years.min() - 1970) + 12 // each * (each - counts[0] + np.arange(len(years)))
+    return _from_months(months[:: int(sum(steps))].astype(float))
+
+
 def from_columns(years: Any, columns: list[list[str]]) -> Timeline | None:
     """A column of years, perhaps written only when they change, with periods and perhaps days."""
     years = pd.Series(years).ffill().to_numpy()
@@ -207,6 +230,11 @@ def from_numbers(values: Any, named: bool) -> Timeline | None:
         for base in (10, 100):
             if not whole and np.allclose(known * base, np.round(known * base), rtol=0, atol=0.02):
                 readings.append(split(values * base, "part", base=base))
+    for scale, base in ((10, 10), (100, 100)) if whole else ((1, 10), (1, 100)):
+        short = with_century(values, scale) * (base // scale)  # 601, 6001, 60.1, 60.01
+        if known.max() >= 20 * scale and np.nanmax(np.abs(short - np.round(short))) < 0.02:
+            line = split(short, "part", base=base)
+            readings += [line] if line.evenness > Timeline(values, "row").evenness else []
     if whole:
         readings += [
             split(values, "part", base=10),

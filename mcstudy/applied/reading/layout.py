@@ -70,6 +70,37 @@ def _is_data(row: list[str], kinds: list[str], columns: list[str], spaced: bool)
     return numeric >= max(own[WORD], 1) and not alone
 
 
+def _is_heading(row: list[str], following: list[str], columns: list[str], count: int) -> bool:
+    """Whether a first row that passes for data holds names, or the table's size, instead."""
+    filled, width = list(filter(None, row)), len(columns)
+    if all(cell[0].isalpha() and not dates.parts(cell) for cell in filled):
+        return True  # X11, inf
+    if not all(map(str.isdecimal, filled)) or "." not in "".join(following):
+        return False
+    counting = [[str(start + i) for i in range(1, width)] for start in (0, 1, -1)]
+    return (
+        (width > 1 and row[1:] in counting and row[0] in ("", "0", "1"))
+        or (columns[0] == DATE and not row[0])
+        or _is_size(filled, count, width)
+    )
+
+
+def _is_size(row: list[str], count: int, width: int) -> bool:
+    return str(count) in row and set(row) <= {str(count), str(width), str(width - 1)}
+
+
+def _continues(edge: int, data: list[int], rows: dict[int, list[str]]) -> bool:
+    """Whether a row with a word in it has a number like its neighbours', and so is data."""
+    near = [rows[n] for n in sorted(data, key=lambda n: abs(n - edge))[:12]]
+    for c, cell in enumerate(rows[edge]):
+        values = [numbers.value(row[c], ".") for row in near if c < len(row)]
+        if "." in cell and values:
+            low, high = min(values), max(values)
+            if 2 * low - high <= numbers.value(cell, ".") <= 2 * high - low:
+                return not rows[edge][0].startswith(("#", "%", "//"))
+    return False
+
+
 def _header(
     above: dict[int, list[str]], columns: list[str], wanted: list[str], marks: frozenset[str]
 ) -> tuple[int | None, list[str]]:
@@ -125,18 +156,18 @@ def find(sheet: Sheet, wanted: list[str], marks: frozenset[str], skip: list[int]
             "its dates run across the columns. Transpose it, so that each row is a date."
         )
     data = [n for n in rows if _is_data(rows[n], kinds[n], columns, spaced)]
-    counting = [[str(start + i) for i in range(width)] for start in (0, 1, -1)]
-    if (
-        data
-        and width > 1
-        and any(rows[data[0]][1:] == one[1:] for one in counting)
-        and rows[data[0]][0] in ("", "0", "1")
-    ):
-        data = data[1:] if "." in "".join(rows[data[1]]) else data  # columns named 0, 1, 2
+    while len(data) > 2 and _is_heading(rows[data[0]], rows[data[1]], columns, len(data) - 1):
+        data = data[1:]
     if not data:
         raise InputError("no column holds numbers. Name the --delimiter or the --decimal mark.")
+    for edge in (data[0] - 1, data[-1] + 1):
+        if spaced and len(rows.get(edge, ())) == width and _continues(edge, data, rows):
+            data = sorted([*data, edge])
     header, names = _header(
-        {n: row for n, row in rows.items() if n < data[0]}, columns, wanted, marks
+        {n: row for n, row in rows.items() if n < data[0] and not _is_size(row, len(data), width)},
+        columns,
+        wanted,
+        marks,
     )
     empty = {
         n
