@@ -39,7 +39,9 @@ def figure(number, beta, length, names):
         },
         # The paper's Psi_ij is variable j's response to shock i.
         panels={
-            f"y{i} to y{j}": {"shock": f"y{i}", "response": f"y{j}"} for i in "12" for j in "12"
+            f"Psi_{i}{j}: y{j} to shock y{i}": {"shock": f"y{i}", "response": f"y{j}"}
+            for i in "12"
+            for j in "12"
         },
         columns=2,
     )
