@@ -9,6 +9,7 @@ bootstrap must undercover Cholesky impact responses, and the moving block must d
 
 import argparse
 import sys
+import warnings
 from typing import Any
 
 import numpy as np
@@ -35,14 +36,16 @@ def methods(draws: int) -> dict[str, Any]:
         "augmented": {"augment": 1},
     }
     found: dict[str, Any] = {n: mc.Bootstrap(lags=2, draws=draws, **o) for n, o in options.items()}
-    found |= {
-        f"delta_{v}": mc.Delta(lags=2, variance=v) for v in ("homoskedastic", "robust", "sieve")
-    }
+    found |= {f"delta_{v}": mc.Delta(lags=2, variance=v) for v in ("homoskedastic", "robust")}
+    found["delta_sieve"] = mc.Delta(lags=3, variance="sieve")  # it is for horizons below the order
     found |= {
         f"lp_{v}": mc.LocalProjection(lags=2, variance=v) for v in ("newey-west", "ewc", "system")
     }
     lp = {"lags": 2, "augment": 1, "draws": draws}
-    found["lp_percentile_t"] = mc.LocalProjection(**lp, variance="robust", interval="percentile-t")
+    for name, scheme in {"wild_lp_percentile_t": mc.Wild(), "lp_percentile_t": "iid"}.items():
+        found[name] = mc.LocalProjection(
+            **lp, variance="robust", interval="percentile-t", resample=scheme
+        )
     found["lp_blocks"] = mc.LocalProjection(**lp, interval="efron", resample=mc.BlocksOfBlocks(4))
     return found
 
@@ -59,7 +62,9 @@ def coverage(process: Any, named: dict[str, Any], out: str, replications: int, *
         replications=replications,
         seed=1,
     )
-    summary = mc.run(design, out, **run).summary().squeeze()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*the wild bootstrap")
+        summary = mc.run(design, out, **run).summary().squeeze()
     return summary["coverage"].where(summary["mean_width"] > 0)
 
 

@@ -1,5 +1,8 @@
 import runpy
+import warnings
 
+import numpy as np
+import pytest
 from conftest import ROOT, coverage_of, near_nominal
 
 import mcstudy as mc
@@ -42,3 +45,18 @@ def test_resampled_rows_cover_impact_responses_with_many_lags():
         process, mc.Bootstrap(lags=8, draws=199, resample="pairs"), 150, 200, horizons=[0]
     )
     assert near_nominal(hits[:, 0, 0, 0].mean(), 200)
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        mc.Bootstrap(lags=1, draws=50, resample=mc.Wild()),
+        mc.LocalProjection(lags=1, draws=50, interval="percentile-t"),
+    ],
+)
+def test_the_wild_bootstrap_warns_of_structural_targets_only(method):
+    y = np.random.default_rng(0).normal(size=(100, 2))
+    with pytest.warns(UserWarning, match="wild bootstrap"):
+        mc.infer(y, method)
+    with warnings.catch_warnings(action="error"):
+        mc.infer(y, method, targets={"plain": mc.IRF()})

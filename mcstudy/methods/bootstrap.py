@@ -18,7 +18,7 @@ from mcstudy.methods.base import Sample
 from mcstudy.methods.delta import DIVISORS, check_variance
 from mcstudy.methods.draws import Recipe, World, batch_ranges, counts, plain_fits, usable, world_for
 from mcstudy.methods.fitted import Fitted, Spec, fitted
-from mcstudy.methods.resampling import RowScheme, check_length, scheme_for
+from mcstudy.methods.resampling import RowScheme, check_length, scheme_for, warn_if_structural
 from mcstudy.methods.rules import STUDENTIZED, Ranking, Spread
 from mcstudy.methods.studentized import measured
 from mcstudy.targets.base import Request
@@ -120,6 +120,7 @@ class Bootstrap(Banded):
         super()._check(periods, k, request)
         lost = self._most_lags(periods, request) + self.augment + (self.model is not None)
         check_length(self.resample, periods - lost)
+        warn_if_structural(self.resample, request)
         if self.estimator is not None:
             self.estimator._check(periods, k)
         size = len(request.horizons) * (k * k if self.joint_over == "all" else 1)

@@ -14,7 +14,7 @@ from mcstudy.methods.base import Sample
 from mcstudy.methods.delta import DIVISORS
 from mcstudy.methods.draws import Recipe, batch_ranges, counts, usable, world_for
 from mcstudy.methods.fitted import Spec, fitted
-from mcstudy.methods.resampling import RowScheme, Wild, check_length, scheme_for
+from mcstudy.methods.resampling import RowScheme, Wild, check_length, scheme_for, warn_if_structural
 from mcstudy.methods.rules import STUDENTIZED, Spread
 from mcstudy.methods.studentized import measured
 from mcstudy.targets.base import AnyTarget, Request, needs
@@ -84,6 +84,8 @@ class LocalProjection(Banded):
         lags.check_order(order, periods, k, regression.TERMS[self.trend], max(last - 1, 0))
         rows = periods - order - last + 1
         check_length(self.resample, rows if self._by_rows else periods - order)
+        if self.draws:
+            warn_if_structural(self.resample, request)
         if (self.bandwidth or 0) >= rows:
             raise self._refuse("bandwidth", f"must be below the {rows} rows of the last horizon.")
 

@@ -1,6 +1,7 @@
 """Resampling schemes (KL 12.2). Each is one method, which writes shocks or picks rows."""
 
 import math
+import warnings
 from dataclasses import field
 from typing import Any
 
@@ -10,6 +11,7 @@ from mcstudy.errors import InputError, suggest
 from mcstudy.kernels import randomness
 from mcstudy.kernels.jit import Array
 from mcstudy.options import Options
+from mcstudy.targets.base import Request
 
 
 class Scheme(Options):
@@ -144,4 +146,15 @@ def check_length(resample: Any, rows: int) -> None:
         raise InputError(
             f"resample={resample!r} has blocks as long as the sample or longer: the regression "
             f"has {rows} rows. Use a length well below that."
+        )
+
+
+def warn_if_structural(resample: Any, request: Request) -> None:
+    kinds = {getattr(target, "identification", "reduced-form") for target in request.targets}
+    if isinstance(resample, Wild) and kinds != {"reduced-form"}:
+        warnings.warn(
+            "the wild bootstrap gets the error of the residual covariance wrong (KL 12.2.3), so "
+            "structural responses miss their level at short horizons, however large T is. For "
+            'those, use resample="iid" or a MovingBlock.',
+            stacklevel=2,
         )
