@@ -139,6 +139,14 @@ def test_stability_agrees_with_eigenvalues_near_the_boundary(k, lags, persistent
     assert_array_equal(stability.is_stable(scaled, scale), roots < 1)
 
 
+@pytest.mark.parametrize(("k", "lags"), [(3, 4), (4, 4), (6, 2), (6, 4)])
+def test_stability_is_not_fooled_by_a_cluster_of_roots_near_one(k, lags):
+    rng = np.random.default_rng(0)
+    roots = 1 + rng.choice([-1, 1], 2000) * 10 ** rng.uniform(-10, -3, 2000)
+    slopes = np.stack([with_root(rng, k, lags, root, True) for root in roots], axis=-1)
+    assert_array_equal(stability.is_stable(slopes, np.ones(k)), roots < 1)
+
+
 @given(seeds, st.integers(1, 4), st.integers(1, 4), st.booleans())
 def test_corrections_shrink_as_kilian_does(seed, k, lags, shared):
     rng = np.random.default_rng(seed)

@@ -93,9 +93,9 @@ def _schur_cohn(c: int, degree: int) -> Lanes:
     twin, size = c + (degree + 1) * V, splat(0.0)
     for m in range(degree + 1):
         size = size + magnitude(load(c + m * V))
-    for m in range(degree + 1):
-        noise = 4e-16 * (0.3 + ((m * m * 7 + m * 13) % 17 - 8) / 8)
-        store(twin + m * V, fma(size, splat(noise), load(c + m * V)))
+        store(twin + m * V, load(c + m * V))
+    # A change in the constant alone is equally large all round the circle, so no root escapes it.
+    store(twin, fma(size, splat(1e-14), load(c)))
     verdict, one, half = splat(_STABLE), splat(1.0), splat(0.5)
     for n in range(degree, 0, -1):
         mine, other = load(c + n * V) / load(c), load(twin + n * V) / load(twin)
@@ -103,6 +103,7 @@ def _schur_cohn(c: int, degree: int) -> Lanes:
         outside = if_less(one + doubt, magnitude(mine), splat(_UNSTABLE), splat(_UNSURE))
         found = if_less(magnitude(mine), one - doubt, one, outside)
         verdict = if_less(magnitude(verdict - one), half, found, verdict)
+        rounding = size * splat(1e-15) * load(c)  # of this step, which may cancel most digits
         for m in range(n // 2 + 1):
             x, y = load(c + m * V), load(c + (n - m) * V)
             store(c + m * V, x - mine * y)
@@ -110,6 +111,7 @@ def _schur_cohn(c: int, degree: int) -> Lanes:
             x, y = load(twin + m * V), load(twin + (n - m) * V)
             store(twin + m * V, x - other * y)
             store(twin + (n - m) * V, y - other * x)
+        store(twin, load(twin) + rounding)
     return verdict
 
 
