@@ -101,9 +101,11 @@ def gap(a: list[np.ndarray], b: list[np.ndarray]) -> float:
 
 
 def against_peers(case: Case, peak: float) -> None:
-    y, bias = case.data(), mc.BootstrapBias(draws=DRAWS) if case.corrected else None
-    # tsecon starts every draw from the observed values and does not rescale residuals.
-    method = mc.Bootstrap(lags=case.lags, draws=DRAWS, bias=bias, initial="observed", rescale=False)
+    # The settings that come nearest to tsecon's limits.
+    y, alike = case.data(), {"initial": "observed", "rescale": False}
+    if case.corrected:
+        alike |= {"bias": mc.BootstrapBias(draws=DRAWS), "demean": False}
+    method = mc.Bootstrap(lags=case.lags, draws=DRAWS, **alike)
     options = {"method": "bootstrap", "n_boot": DRAWS, "bias_correct": case.corrected}
 
     def ours(seed: int = 0):
