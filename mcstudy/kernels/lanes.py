@@ -79,6 +79,24 @@ def _prefetch(builder: Any, address: Any) -> None:
     builder.call(function, [pointer, index(0), index(2), index(1)])
 
 
+def _pairs(builder: Any, table: Any, step: Any, rows: Any) -> Any:
+    index, pair = ir.IntType(32), ir.VectorType(ir.DoubleType(), 2)
+
+    def pick(left: Any, right: Any, lanes: range) -> Any:
+        order = ir.Constant(ir.VectorType(index, len(lanes)), list(lanes))
+        return builder.shuffle_vector(left, right, order)
+
+    parts, numbers = [], builder.inttoptr(rows, index.as_pointer())
+    for i in range(WIDTH):
+        row = builder.zext(builder.load(builder.gep(numbers, [index(i)])), step.type)
+        parts.append(_load(builder, builder.add(table, builder.mul(row, step)), pair))
+    while len(parts) > 2:
+        both = range(2 * parts[0].type.count)
+        parts = [pick(parts[i], parts[i + 1], both) for i in range(0, len(parts), 2)]
+    columns = [pick(parts[0], parts[1], range(j, 2 * WIDTH, 2)) for j in (0, 1)]
+    return cgutils.pack_array(builder, columns)
+
+
 def _mask(builder: Any, left: Any, right: Any) -> Any:
     bits = builder.bitcast(builder.fcmp_ordered("<", left, right), ir.IntType(WIDTH))
     return builder.zext(bits, ir.IntType(64))
@@ -87,6 +105,8 @@ def _mask(builder: Any, left: Any, right: Any) -> Any:
 splat = _instruction(_L(_F), _splat)
 load = _instruction(_L(_I), _load)
 load_scalar = _instruction(_L(_I), lambda b, at: _splat(b, _load(b, at, ir.DoubleType())))
+# load_pairs(table, step, rows) is two adjacent columns of the rows that eight uint32 at `rows` name.
+load_pairs = _instruction(types.UniTuple(_L, 2)(_I, _I, _I), _pairs)
 store = _instruction(types.void(_I, _L), _store)
 prefetch = _instruction(types.void(_I), _prefetch)  # safe at any address
 lane = _instruction(_F(_L, _I), lambda b, v, i: b.extract_element(v, i))

@@ -17,6 +17,7 @@ from mcstudy.kernels.lanes import (
     fma,
     if_less,
     load,
+    load_pairs,
     prefetch,
     splat,
     store,
@@ -257,21 +258,26 @@ def _bootstrap(
     words: Array,
     work: Array,
 ) -> None:
-    k, n = residuals.shape
-    lags = len(series) - n
+    periods, k, _ = series.shape
+    n, depth, row = len(residuals), oldest_first.shape[1], 8 * _BATCH
+    lags, slopes = periods - n, (address(oldest_first), 8 * depth, 8)
     for first in range(0, len(dropped), _BATCH):
         fill_integers(seed, first, n, words)
-        for t in range(len(series)):
+        for t in range(lags):
             for i in range(k):
-                to, constant = series[t, i], shift[t, i]
-                if t < lags:
-                    for b in range(_BATCH):
-                        to[b] = starts[i, first_rows[first + b] + t] + constant
-                else:
-                    source, picked = residuals[i], words[(t - lags) // 2, (t - lags) % 2]
-                    for b in range(_BATCH):
-                        to[b] = source[picked[b]] + constant
-        _recurse_all(series, oldest_first)
+                for b in range(_BATCH):
+                    series[t, i, b] = starts[i, first_rows[first + b] + t] + shift[t, i]
+        for t in range(lags, periods):
+            now, picked = address(series) + t * k * row, address(words) + 4 * _BATCH * (t - lags)
+            for i in range(0, k, 2):
+                for b in range(0, _BATCH, WIDTH):
+                    to, table = now + i * row + 8 * b, address(residuals) + 8 * i
+                    one, two = load_pairs(table, residuals.strides[0], picked + 4 * b)
+                    store(to, one + splat(shift[t, i]))
+                    if i + 1 < k:
+                        store(to + row, two + splat(shift[t, i + 1]))
+            past = (now - depth * row, V, row)
+            product_shared((now, V, row), past, slopes, _BATCH // WIDTH, k, depth, ADD)
         _fit_all(series, lags, terms, divisor, out, dropped, nothing, work, first)
 
 
@@ -294,6 +300,8 @@ def bootstrap(
     wide = -(-draws // _BATCH) * _BATCH
     rows = np.zeros(wide, np.uint32)
     rows[:draws] = first_rows
+    table = np.zeros((n, k + k % 2))  # read two columns at a time
+    table[:, :k] = residuals.T
     out, dropped = aligned(slopes.size + k * k, wide), np.empty(wide)
     words = np.empty(((n + 1) // 2, 2, _BATCH), np.uint32)
     space = (
@@ -304,7 +312,7 @@ def bootstrap(
     )
     _bootstrap(
         _oldest_first(slopes),
-        residuals,
+        table,
         shift,
         starts,
         rows,
