@@ -13,6 +13,7 @@ from mcstudy.kernels.lanes import (
     if_less,
     load,
     load_scalar,
+    look_ahead,
     splat,
     sqrt,
     store,
@@ -123,6 +124,9 @@ def _inner_products(a: Array, b: Array, out: Array) -> None:
             d = min(start, draws - WIDTH)
             c, left = _matrix(out[i:], d), _matrix(a[i:], d)
             product(c, left, _matrix(b, d), min(4, rows - i), columns, a.shape[1], SET)
+            for m in range(min(4, rows - i)):
+                look_ahead(left[0] + m * left[1], left[2], a.shape[1])
+                look_ahead(c[0] + m * c[1], c[2], columns)
 
 
 def inner_products(a: Array, b: Array) -> Array:

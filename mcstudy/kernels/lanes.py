@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic, models, overload, register_model
 
 from mcstudy.kernels.jit import Array, inner
@@ -106,7 +107,7 @@ splat = _instruction(_L(_F), _splat)
 load = _instruction(_L(_I), _load)
 load_scalar = _instruction(_L(_I), lambda b, at: _splat(b, _load(b, at, ir.DoubleType())))
 # load_pairs(table, step, rows) is two adjacent columns of the rows that eight uint32 at `rows` name.
-load_pairs = _instruction(types.UniTuple(_L, 2)(_I, _I, _I), _pairs)
+load_pairs = _instruction(UniTuple(_L, 2)(_I, _I, _I), _pairs)
 store = _instruction(types.void(_I, _L), _store)
 prefetch = _instruction(types.void(_I), _prefetch)  # safe at any address
 lane = _instruction(_F(_L, _I), lambda b, v, i: b.extract_element(v, i))
@@ -145,6 +146,13 @@ def address(array: Array) -> int:
 def copy(to: int, to_step: int, source: int, source_step: int, count: int) -> None:
     for i in range(count):
         store(to + i * to_step, load(source + i * source_step))
+
+
+@inner
+def look_ahead(at: int, step: int, count: int) -> None:
+    """Start fetching later draws of `count` rows, where the rows are too many for the hardware."""
+    for i in range(count):
+        prefetch(at + i * step + 2 * V)
 
 
 def widen(array: Array) -> Array:

@@ -20,6 +20,7 @@ from mcstudy.kernels.lanes import (
     lane,
     less,
     load,
+    look_ahead,
     magnitude,
     splat,
     store,
@@ -134,6 +135,7 @@ def _verdicts(
     for start in range(0, draws, WIDTH):
         d = 8 * min(start, draws - WIDTH)
         for i in range(k):
+            look_ahead(address(slopes) + d + i * slopes.strides[0], slopes.strides[1], depth)
             for j in range(k):
                 source, unit = address(slopes) + d + i * slopes.strides[0], splat(-units[i, j])
                 for lag in range(lags):

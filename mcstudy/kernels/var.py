@@ -18,7 +18,7 @@ from mcstudy.kernels.lanes import (
     if_less,
     load,
     load_pairs,
-    prefetch,
+    look_ahead,
     splat,
     store,
     widen,
@@ -195,6 +195,7 @@ def _fit_all(
         _back_substitute(g, size, k, terms)
         for i in range(k):
             copy(address(out) + d + i * depth * step, step, g + (y + i) * row + terms * V, V, depth)
+        look_ahead(address(out) + d, step, len(out))
 
 
 @kernel("void(f8[:,:,:], i8, i8, f8, f8[:,::1], f8[::1], f8[:,:,::1], f8[:,::1])")
@@ -337,6 +338,7 @@ def _moving_average(slopes: Array, horizons: Array, out: Array, work: Array) -> 
         for i in range(k):
             source = address(slopes) + d + i * slopes.strides[0]
             copy(a + i * depth * V, V, source, slopes.strides[1], depth)
+            look_ahead(source, slopes.strides[1], depth)
             for j in range(k):
                 store(w + j * column + (last * k + i) * V, splat(1.0 if i == j else 0.0))
         for h in range(1, last + 1):
@@ -348,8 +350,7 @@ def _moving_average(slopes: Array, horizons: Array, out: Array, work: Array) -> 
             for i in range(k):
                 to = address(out) + d + (n * k + i) * k * step
                 copy(to, step, now + i * V, column, k)
-                for j in range(k):  # too many rows for the hardware to follow
-                    prefetch(to + j * step + 2 * V)
+                look_ahead(to, step, k)
 
 
 def moving_average(slopes: Array, horizons: Sequence[int]) -> Array:
