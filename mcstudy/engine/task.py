@@ -1,6 +1,7 @@
 """What a worker does: run replications until its time is up, and return them as one block."""
 
 import contextlib
+import copy
 import functools
 import hashlib
 import io
@@ -41,7 +42,7 @@ class Stop(BaseException):
 class Done:
     block: bytes | None
     unfinished: list[Span]
-    seconds: float
+    seconds: float  # without the loading of kernels, which later tasks do not repeat
     kernel_seconds: float
 
 
@@ -187,7 +188,7 @@ running: set[_Running] = set()
 
 
 def work(source: Job | bytes, spans: list[Span], seconds: float, run_id: str) -> Done:
-    job, began, in_kernels = _job(source), time.perf_counter(), clock.seconds
+    job, began, before = _job(source), time.perf_counter(), copy.copy(clock)
     task = _Running(job, spans, run_id)
     with one_thread():
         try:
@@ -205,7 +206,9 @@ def work(source: Job | bytes, spans: list[Span], seconds: float, run_id: str) ->
         finally:
             running.discard(task)
     block, spent = task.block(), time.perf_counter() - began
-    return Done(block, task.unfinished(), spent, clock.seconds - in_kernels)
+    # The clock is the whole process's: other threads of a worker may have added to it.
+    working = max(spent - (clock.loading - before.loading), spent / 100)
+    return Done(block, task.unfinished(), working, clock.seconds - before.seconds)
 
 
 def harvest(run_id: str) -> list[bytes]:

@@ -32,7 +32,8 @@ class JitDisabled(RuntimeError):
     """The kernels were called with numba's compiler switched off."""
 
 
-clock = types.SimpleNamespace(seconds=0.0)  # that this process has spent inside kernels
+# Seconds that this process has spent inside kernels, and on compiling or loading them.
+clock = types.SimpleNamespace(seconds=0.0, loading=0.0)
 
 
 def inner(function: Callable[..., Any], **options: Any) -> Any:
@@ -61,7 +62,9 @@ def kernel(signature: str, **options: Any) -> Callable[[Callable[..., Any]], Any
         def call(*args: Any) -> Any:
             nonlocal compiled
             if compiled is None:
+                began = time.perf_counter()
                 compiled = _compile(function, signature, options)
+                clock.loading += time.perf_counter() - began
             began = time.perf_counter()
             result = compiled(*args)
             clock.seconds += time.perf_counter() - began

@@ -42,7 +42,7 @@ def _determinant(re: int, im: int, k: int) -> tuple[Lanes, Lanes]:
             low = r * k * V
             have = magnitude(load(re + top + c * V)) + magnitude(load(im + top + c * V))
             rival = magnitude(load(re + low + c * V)) + magnitude(load(im + low + c * V))
-            for j in range(c, k):
+            for j in range(c, k if less(have, rival) else c):  # often no lane swaps
                 for part in (re + j * V, im + j * V):
                     x, y = load(part + top), load(part + low)
                     store(part + top, if_less(have, rival, y, x))
