@@ -7,7 +7,7 @@ import threading
 import numpy as np
 import pytest
 import xarray as xr
-from conftest import limits, run, small_design, write
+from conftest import limits, run, shell, small_design, write
 
 import mcstudy as mc
 from mcstudy.design.fingerprint import Fingerprinter
@@ -198,3 +198,26 @@ def test_closures_and_objects_count():
         assert mark(make(1.0)) == mark(make(1.0)) != mark(make(2.0))
     with pytest.raises(mc.InputError, match="cannot be fingerprinted"):
         mark(closure(threading.Lock()))
+
+
+def test_scipy_distributions_keep_their_key_from_one_process_to_the_next(tmp_path):
+    text = """
+        import numpy as np
+        from scipy.stats import norm, t
+
+        import mcstudy as mc
+
+        student, quantile = t(5), norm.ppf
+
+        def mine(y, query, rng):
+            half = (norm.ppf(0.9) + student.ppf(0.9) + quantile(0.9)) * np.ones((2, 1, 1))
+            return -half, half
+
+        design = mc.Design(name="n", dgp=mc.AR(ar=[0.5]), grid={"T": [30]}, methods={"mine": mine},
+                           horizons=[1, 2], replications=2)
+    """
+    file = write(tmp_path / "n.py", text)
+    run(mc.load_design(file), tmp_path / "out")
+    assert "Nothing to run" in shell("run", file, "--out", tmp_path / "out").stderr
+    changed = write(tmp_path / "m.py", text.replace("t(5)", "t(6)"))
+    assert keys(mc.load_design(changed)) != keys(mc.load_design(file))

@@ -34,6 +34,7 @@ _LIBRARY_ROOTS = [
     Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")
 ]
 _UNVERSIONED = {"mcstudy", "numpy", "scipy", "pandas", "numba", *sys.stdlib_module_names}
+_GLOBAL_RANDOM = getattr(np.random.normal, "__self__", None)
 _BOOKKEEPING = {
     "__module__", "__qualname__", "__doc__", "__dict__", "__weakref__", "__annotations__",
     "__firstlineno__", "__static_attributes__", "__dataclass_fields__", "__dataclass_params__",
@@ -161,6 +162,12 @@ class Fingerprinter:
             return type(value).__name__
         if isinstance(value, np.ufunc):
             return "ufunc", value.__name__
+        if value is _GLOBAL_RANDOM:  # scipy's distributions hold it; it differs in every process
+            return "global random state"
+        home = type(value).__module__
+        for name, known in () if is_local(home) else vars(sys.modules[home]).items():
+            if known is value and name[0] != "_":  # a library's own object, as scipy.stats.norm
+                return self._library(home, name)
         reduced = value.__reduce_ex__(4)
         if isinstance(reduced, str):
             return self._library(getattr(value, "__module__", None) or "builtins", reduced)
