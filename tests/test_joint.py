@@ -80,6 +80,44 @@ def test_wald_tests_have_their_size_and_power(tmp_path):
     assert summary["coverage"].isnull().all()
 
 
+@pytest.mark.parametrize("source", [mc.Posterior, mc.Bootstrap])
+def test_draws_do_not_hide_that_a_path_is_singular(source):
+    y, method = sample(), source(lags=1, draws=500)
+    found = mc.distribution(y, method, horizons=range(9))
+    for use in (
+        lambda: found.test((0, 1)),
+        lambda: found.test_equal((0, 1), (1, 0)),
+        lambda: found.anchor((1, 0), 0.1),
+        found.conditional_band,
+        found.fan,
+    ):
+        with pytest.raises(mc.InputError, match="singular"):
+            use()
+    assert found.test((0, 1), cumulative=True).df == 1
+    assert mc.distribution(y, method, horizons=range(3)).test((0, 1)).df == 2
+
+
+def test_a_posterior_test_of_a_curved_path_does_not_over_reject(tmp_path):
+    methods = {"test": mc.PathTest(mc.Posterior(lags=2, draws=400))}
+    process = mc.VAR(ar=[[[0.5, 0.0], [0.3, 0.5]]])
+    summary = study_of(methods, tmp_path, process, 200, 300, range(7))
+    assert summary["n"] == 300
+    assert summary["rejection_rate"].sel(response="y1", shock="y2") < 0.1 + 3 * 0.0173
+
+
+def test_a_hypothesis_cannot_move_a_fixed_response():
+    found = mc.distribution(sample(), mc.Delta(lags=2), target=mc.IRF(), horizons=range(3))
+    assert found.test((0, 0), equals=[1, 0, 0]) == found.test((0, 0))
+    with pytest.raises(mc.InputError, match="fixed by construction"):
+        found.test((0, 0), equals=[99, 0, 0])
+
+
+@pytest.mark.parametrize("lags", [1, mc.BIC()])
+def test_the_system_variance_asks_for_a_spare_lag(lags):
+    with pytest.warns(UserWarning, match="augment=1"):
+        mc.infer(sample(), mc.LocalProjection(lags=lags, variance="system"), horizons=[1, 2])
+
+
 def test_delta_sup_t_critical_values_match_tsecon():
     y = sample()
     ours = mc.infer(y, mc.Delta(lags=2, band="sup-t"), horizons=range(11)).squeeze()

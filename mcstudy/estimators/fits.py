@@ -57,6 +57,13 @@ class Fits:
         """The target's derivatives along the columns of `root`, as (H, K, K, R, B)."""
         return np.concatenate(list(self._loadings(target, horizons)), axis=-1)
 
+    def linearised(self, target: AnyTarget, horizons: Horizons) -> Array:
+        """Loadings (H, K, K, R) at the mean of the draws, along a root of their covariance."""
+        mean = self.params.mean(axis=1, keepdims=True)
+        upper = np.asarray(np.linalg.qr((self.params - mean).T, mode="r"))
+        root = upper.T / np.sqrt(self.params.shape[1])
+        return Fits(mean, self.form, root[..., None]).loadings(target, horizons)[..., 0]
+
     def standard_errors(self, target: AnyTarget, horizons: Horizons) -> Array:
         parts = [np.einsum("...rb,...rb->...b", d, d) for d in self._loadings(target, horizons)]
         return np.sqrt(np.concatenate(parts, axis=-1))

@@ -37,7 +37,8 @@ class Johansen(Options):
 
     The method's `lags` is the order in levels. `deterministic` is "none", "restricted-constant",
     "constant", "restricted-trend" or "trend". Bootstrap draws keep the sample's rank and
-    estimate the cointegrating vectors afresh (KL 12.6.2).
+    estimate the cointegrating vectors afresh (KL 12.6.2). The test's tables for "constant" and
+    "trend" assume that the data have a linear or a quadratic trend.
     """
 
     rank: Any

@@ -68,6 +68,13 @@ def path_factor(root: Array, noise: float = 1e-7) -> Array:
     return np.asarray(upper.T * np.sign(np.diag(upper)))
 
 
+def regular_factor(spread: Spread, family: Array) -> Array:
+    """The factor for a chi-squared statistic, which needs full rank to first order."""
+    if spread.linear is not None:
+        path_factor(spread.linear[family])
+    return path_factor(spread.root(family))
+
+
 def distance(factor: Array, errors: Array) -> Array:
     """Squared Mahalanobis lengths of the columns of `errors`."""
     return np.asarray((np.linalg.solve(factor, errors) ** 2).sum(axis=0))
@@ -151,12 +158,13 @@ def _ellipsoid(spread: Spread, band: str, groups: list[Array], levels: tuple[flo
     members = np.ones((len(levels), k, k, spread.values.shape[-1]), bool) if by_draws else None
     nested, sets = spread.nested(groups) if spread.nested else None, []
     for n, family in enumerate(groups):
-        size, estimate = int(family.sum()), spread.estimate[family]
-        factor = (
-            nested[n][0]
-            if nested
-            else path_factor(spread.root(family), 1e-12 if by_draws else 1e-7)
-        )
+        size, estimate = int(family.sum()), spread.middle[family]
+        if nested:
+            factor = nested[n][0]
+        elif by_draws:
+            factor = path_factor(spread.root(family), 1e-12)
+        else:
+            factor = regular_factor(spread, family)
         critical = special.chdtri(size, 1 - np.array(levels))
         if members is not None:
             own = distance(factor, spread.values[family] - estimate[:, None])
@@ -173,7 +181,7 @@ def _ellipsoid(spread: Spread, band: str, groups: list[Array], levels: tuple[flo
     def contains(truth: Array, dynamics: Dynamics) -> Array:
         inside = np.ones((len(levels), k, k), bool)
         for family, factor, critical in sets:
-            far = distance(factor, (truth - spread.estimate)[family])
+            far = distance(factor, (truth - spread.middle)[family])
             inside[:, family.any(axis=0)] = (far <= critical)[:, None]
         return inside
 

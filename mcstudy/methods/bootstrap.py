@@ -158,6 +158,7 @@ class Bootstrap(Banded):
                 )
             if self.estimator is not None and self.model is not None:
                 extra["centre"] = world.fits.values(target, horizons)[..., 0]
+            extra["linearise"] = partial(good.linearised, target, horizons)
             estimate = fits.values(target, horizons)[..., 0]
             spreads.append(Spread(estimate, good.values(target, horizons), **extra))
         return spreads, notes | counts(drawn)

@@ -1,5 +1,6 @@
 """A target's estimate with its joint uncertainty, and Jorda's (2007) tools for whole paths."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -25,12 +26,14 @@ class WaldTest(NamedTuple):
     p_value: float
 
 
-def _wald(errors: Array, root: Array) -> WaldTest:
+def _wald(errors: Array, root: Array, linear: Array | None = None) -> WaldTest:
     """Elements without variance are dropped, each with its degree of freedom."""
     size = np.sqrt((root**2).sum(axis=1))
     keep = size > 1e-12 * size.max()
     if not keep.any():
         return WaldTest(np.nan, 0, np.nan)
+    if linear is not None:
+        bands.path_factor(linear[keep])  # refuses a path that is singular to first order
     statistic, df = float(bands.distance(bands.path_factor(root[keep]), errors[keep])), keep.sum()
     return WaldTest(statistic, int(df), float(special.chdtrc(df, statistic)))
 
@@ -75,14 +78,16 @@ class Distribution:
         """estimate -+ z times the standard error given all earlier horizons (section 2.1)."""
         half = np.zeros(self.estimate.shape)
         for family in bands.families(self._spread, "horizons"):
-            half[family] = np.diag(bands.path_factor(self._spread.root(family)))
+            half[family] = np.diag(bands.regular_factor(self._spread, family))
         half *= special.ndtri((1 + _level(level)) / 2)
         return self.estimate - half, self.estimate + half
 
     def fan(self, levels: Any = (0.5, 0.68, 0.9, 0.95)) -> tuple[Array, Array]:
         """Scheffe bounds for a fan chart (section 2.2), each (level, horizon, response, shock)."""
         plain = replace(self._spread, ranking=None, nested=None)
-        band = bands.limits(plain, "normal", "scheffe", "horizons", tuple(map(_level, levels)), 0)
+        band = bands.limits(
+            plain, "normal", "scheffe", "horizons", tuple(map(_level, np.ravel(levels))), 0
+        )
         return band.lower, band.upper
 
     def members(self, level: float = 0.68) -> Array:
@@ -97,14 +102,18 @@ class Distribution:
     def test(self, path: Pair, *, equals: Any = 0.0, cumulative: bool = False) -> WaldTest:
         """The Wald test that a path equals given values (equations 2 and 6).
 
-        With `cumulative`, the test is on the sum over the horizons.
+        With `cumulative`, the test is on the sum over the horizons. Otherwise a single number
+        applies to the responses that are not fixed by construction.
         """
-        return self._tested(self._path(path) - self._values(equals), self._root(path), cumulative)
+        errors = self._path(path) - self._values(equals)
+        if np.ndim(equals) and not cumulative:
+            self._check_fixed(path, errors, "`equals`")
+        return self._tested(errors, lambda roots: roots[:, *path], cumulative)
 
     def test_equal(self, path: Pair, other: Pair, *, cumulative: bool = False) -> WaldTest:
         """The Wald test that two paths, or their sums, are equal."""
-        errors, root = self._path(path) - self._path(other), self._root(path) - self._root(other)
-        return self._tested(errors, root, cumulative)
+        errors = self._path(path) - self._path(other)
+        return self._tested(errors, lambda roots: roots[:, *path] - roots[:, *other], cumulative)
 
     def anchor(self, path: Pair, values: Any) -> "Distribution":
         """All responses, given that `path` takes `values` (section 3).
@@ -112,25 +121,32 @@ class Distribution:
         `test(path, equals=values)` says whether the data allow the anchor.
         """
         root, errors = self._root(path), self._values(values) - self._path(path)
-        free = self._spread.varies[:, path[0], path[1]]
-        if np.abs(errors[~free]).max(initial=0) > 1e-12:
-            raise InputError("the anchor moves a response that is fixed by construction. Keep it.")
-        factor = bands.path_factor(root[free])
+        self._check_fixed(path, errors, "the anchor")
+        free, family = self._spread.varies[:, *path], np.zeros(self.estimate.shape, bool)
+        family[:, *path] = free
+        factor = bands.regular_factor(self._spread, family)
         basis, everything = np.linalg.solve(factor, root[free]), self._roots()
         shared = everything @ basis.T
-        estimate = self.estimate + shared @ np.linalg.solve(factor, errors[free])
+        estimate = self._spread.middle + shared @ np.linalg.solve(factor, errors[free])
         loadings = everything - shared @ basis
         estimate[:, path[0], path[1]], loadings[:, path[0], path[1]] = self._values(values), 0
         return Distribution(self.horizons, Spread(estimate, loadings=loadings), self._method)
 
-    def _tested(self, errors: Array, root: Array, cumulative: bool) -> WaldTest:
+    def _check_fixed(self, path: Pair, errors: Array, name: str) -> None:
+        if np.abs(errors[~self._spread.varies[:, *path]]).max(initial=0) > 1e-12:
+            raise InputError(f"{name} moves a response that is fixed by construction. Keep it.")
+
+    def _tested(self, errors: Array, part: Callable[[Array], Array], cumulative: bool) -> WaldTest:
+        """`part` takes the tested path's root from that of all the responses."""
         if self._spread.dof is not None:
             raise InputError(
                 'variance="ewc" is too noisy a covariance for a chi-squared test. Use "system".'
             )
+        root = part(self._roots())
         if cumulative:
             return _wald(errors.sum(keepdims=True), root.sum(axis=0, keepdims=True))
-        return _wald(errors, root)
+        linear = self._spread.linear
+        return _wald(errors, root, None if linear is None else part(linear))
 
     def _values(self, values: Any) -> Array:
         if np.shape(values) not in ((), (len(self.horizons),)):
@@ -139,7 +155,7 @@ class Distribution:
 
     def _path(self, path: Pair) -> Array:
         check_pair(path, self.estimate.shape[1])
-        return self.estimate[:, path[0], path[1]]
+        return self._spread.middle[:, path[0], path[1]]
 
     def _roots(self) -> Array:
         root = self._spread.root(np.ones(self.estimate.shape, bool))

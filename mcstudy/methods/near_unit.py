@@ -105,7 +105,8 @@ class Wright(NearUnit):
 
     A 1 - a/2 confidence set for c in rho = 1 - c / T, among the whole numbers of `c_range`, inverts
     the ADF t-statistic. Each c in it gives a 1 - a/2 delta interval from an AR(lags - 1) of the
-    quasi-differences, and the interval is their union.
+    quasi-differences, and the interval is their union. It is valid only if `c_range` holds the true
+    c: the default, Baillie & Kapetanios's grid, leaves out the unit root.
     """
 
     c_range: Any = (1, 50)
@@ -131,7 +132,11 @@ class Wright(NearUnit):
             quasi = y[1:, :, None] - rho * y[:-1, :, None]
             blocks = [*regression.lagged(quasi, lags - 1), quasi[lags - 1 :]]
             fits = _given_root(_regress(terms, blocks, _quasi_form), rho)
-            notes = {"empty_set": float(empty), "disjoint_set": float(_pieces(kept) > 1)}
+            notes = {
+                "empty_set": float(empty),
+                "disjoint_set": float(_pieces(kept) > 1),
+                "set_at_grid_edge": float(kept[0] or kept[-1]),
+            }
             return *_union(fits, target, horizons, alpha / 2), notes
 
         return limiter

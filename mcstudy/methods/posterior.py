@@ -1,5 +1,6 @@
 """Bayesian bands (KL 12.10, 12.11.2)."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ class Posterior(Banded):
             ranking = Ranking(-law.log_response_density(fits.params), of_truth)
         for target in request.targets:
             draws = fits.values(target, request.horizons)
-            spreads.append(
-                Spread(quantiles(draws, np.array([0.5]))[..., 0], draws, ranking=ranking)
-            )
+            median = quantiles(draws, np.array([0.5]))[..., 0]
+            linear = partial(fits.linearised, target, request.horizons)
+            spreads.append(Spread(median, draws, ranking=ranking, linearise=linear, is_median=True))
         return spreads, {"lag_chosen": float(lags)}

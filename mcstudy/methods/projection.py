@@ -1,5 +1,6 @@
 """Intervals from local projections (Jorda 2007; Montiel Olea & Plagborg-Moller 2021)."""
 
+import warnings
 from functools import partial
 from typing import Any
 
@@ -27,7 +28,8 @@ class LocalProjection(Banded):
     variance, bandwidth
         "newey-west" (Bartlett weights over `bandwidth` lags; default h), "ewc" (`bandwidth`
         cosines; default 0.4 n^(2/3); Student's critical values), "robust" (White's, valid with
-        `augment=1`) or "system" (Jorda's joint covariance, on a sample common to all horizons).
+        `augment=1`) or "system" (Jorda's joint covariance, on a sample common to all horizons;
+        valid with one more lag than the process has).
     interval, draws, resample
         "normal", or a bootstrap rule with `draws` (default 2,000). A residual scheme draws from the
         bias-corrected VAR(lags) and centres on its responses (`demean` as in `Bootstrap`).
@@ -86,6 +88,13 @@ class LocalProjection(Banded):
         check_length(self.resample, rows if self._by_rows else periods - order)
         if self.draws:
             warn_if_structural(self.resample, request)
+        chosen = isinstance(self.lags, lags.Criterion) and not self.augment
+        if self.variance == "system" and (order == 1 or chosen):
+            warnings.warn(
+                'variance="system" needs one more lag than the process has, and otherwise '
+                "misses its level however large T is. Add augment=1.",
+                stacklevel=2,
+            )
         if (self.bandwidth or 0) >= rows:
             raise self._refuse("bandwidth", f"must be below the {rows} rows of the last horizon.")
 

@@ -33,6 +33,18 @@ class Spread:
     jackknife: Array | None = None  # (H, K, K, n)
     ranking: Ranking | None = None
     nested: Callable[[list[Array]], list[tuple[Array, Array]]] | None = None
+    linearise: Callable[[], Array] | None = None  # loadings, for a spread of a model's draws
+    is_median: bool = False  # whether the estimate is the draws' pointwise median
+
+    @cached_property
+    def middle(self) -> Array:
+        """The centre of a Wald statistic. Pointwise medians are no path of the model."""
+        return np.asarray(self.values.mean(axis=-1)) if self.is_median else self.estimate
+
+    @cached_property
+    def linear(self) -> Array | None:
+        """Loadings that have the true rank: curvature gives the draws' covariance a false one."""
+        return None if self.linearise is None else self.linearise()
 
     @property
     def values(self) -> Array:
