@@ -199,3 +199,39 @@ def test_the_main_job_at_a_tenth_of_its_size(cli):
         words in output
         for words in ("Table 2 (not orthogonalized), Psi 22", "\nREPRODUCED", "of 560")
     )
+
+
+def test_noise_alone_settles_no_claim_about_absolute_values(tmp_path):
+    def unbiased(spread):
+        return lambda y, query, rng: (None, None, spread * y[query.horizons][..., None])
+
+    tight, loose = {"method_name": "tight"}, {"method_name": "loose"}
+    claims = [
+        mc.Claim(text="less biased", statistic="absolute_bias", smaller=tight, larger=loose),
+        mc.Claim(text="not exact", smaller=0, larger={"method_name": "exact"}),
+    ]
+    methods = {"tight": unbiased(0.1), "loose": unbiased(0.3), "exact": exact}
+    design = noise_design(methods, grid={"T": [50]}, horizons=range(1, 41), claims=claims)
+    table = run(design, tmp_path).claims()
+    assert (table["right"] - table["left"] > 2 * table["se"]).all()
+    assert set(table["verdict"]) == {"undecided"}
+
+
+def test_near_misses_in_a_papers_results_are_refused():
+    with pytest.raises(mc.InputError, match="Did you mean 'coverage'"):
+        mc.Claim(text="words", statistic="covrage", smaller=0, larger={})
+    for label, meant in (("nominal", "level"), ("method", "method_name")):
+        table = mc.Published(table=[{label: 1, "horizon": 1, "coverage": 0.9}], replications=9)
+        with pytest.raises(mc.InputError, match=f"call it '{meant}'"):
+            run(noise_design({"exact": exact}, published=table), "never-made")
+
+
+def test_a_table_is_found_beside_its_design(tmp_path):
+    write(tmp_path / "printed.csv", "horizon,coverage\n1,0.9\n")
+    text = """
+        import mcstudy as mc
+        design = mc.Design(name="n", dgp=mc.AR(ar=[0.5]), grid={"T": [30]},
+                           methods={"delta": mc.Delta(lags=1)},
+                           published=mc.Published(table="printed.csv", replications=9))
+    """
+    assert len(mc.load_design(write(tmp_path / "n.py", text)).published.table) == 1

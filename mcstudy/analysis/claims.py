@@ -2,14 +2,16 @@
 
 Each side is a mean over elements of a smooth function of replication means. Its error is the
 mean of each replication's linear contribution, which carries the correlation between horizons
-and the pairing of methods. Cells are independent.
+and the pairing of methods. Cells are independent. Noise also inflates a mean of absolute values,
+and averaging does not reduce that, so the interval is widened by a bound on it.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from mcstudy.analysis import scores as sc
 from mcstudy.analysis.compare import FEWEST
@@ -18,6 +20,22 @@ from mcstudy.design.evidence import MEASURES
 from mcstudy.store.results import Results
 
 Z = 1.96
+_ABSOLUTE = ("coverage_error", "absolute_bias")
+
+
+class _Side(NamedTuple):
+    value: float
+    errors: dict[int, Array]  # for each cell, its replications' contributions
+    inflation: float = 0.0
+
+
+def inflation(size: Array, se: Array) -> Array:
+    """E|m + se z| - |m| for normal z, at the least |m| within Z standard errors of `size`."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        t = np.maximum(size / se - Z, 0)
+        return np.nan_to_num(
+            2 * se * (np.exp(-t * t / 2) / np.sqrt(2 * np.pi) - t * special.ndtr(-t))
+        )
 
 
 def _terms(
@@ -63,13 +81,12 @@ def _terms(
                 yield found.width[:, ~found.fixed]
 
 
-def _side(results: Results, statistic: str, side: Any) -> tuple[float, dict[int, Array]]:
-    """The side's value, and for each cell its replications' contributions to the error."""
+def _side(results: Results, statistic: str, side: Any) -> _Side:
     if not isinstance(side, dict):
-        return float(side), {}
+        return _Side(float(side), {})
     known = results.coordinates
     index = {dim: [values.index(v) for v in side.get(dim, values)] for dim, values in known.items()}
-    total, count, errors = 0.0, 0, {}
+    total, inflated, count, errors = 0.0, 0.0, 0, {}
     for c, cell in enumerate(results.cells):
         if any(i not in index[axis] for axis, i in results.place(cell).items()):
             continue
@@ -77,14 +94,19 @@ def _side(results: Results, statistic: str, side: Any) -> tuple[float, dict[int,
         for m in index["method_name"]:
             rows = results.record(cell, known["method_name"][m]).rows
             if (~rows["failed"]).sum() < FEWEST:
-                return np.nan, {}
+                return _Side(np.nan, {})
             for terms in _terms(results, rows, results.truth(cell), statistic, index):
                 terms = terms[:, ~np.isnan(terms).all(axis=0)]
                 means, n = sc.average(terms, 0), (~np.isnan(terms)).sum(axis=0)
                 total, count = total + means.sum(), count + len(means)
                 with np.errstate(invalid="ignore"):
-                    errors[c][rows["replication"]] += np.nansum((terms - means) / n, axis=1)
-    return (total / count, {c: e / count for c, e in errors.items()}) if count else (np.nan, {})
+                    parts = (terms - means) / n
+                errors[c][rows["replication"]] += np.nansum(parts, axis=1)
+                if statistic in _ABSOLUTE:
+                    inflated += inflation(means, np.sqrt(np.nansum(parts**2, axis=0))).sum()
+    if not count:
+        return _Side(np.nan, {})
+    return _Side(total / count, {c: e / count for c, e in errors.items()}, inflated / count)
 
 
 def judge(results: Results) -> pd.DataFrame:
@@ -94,13 +116,15 @@ def judge(results: Results) -> pd.DataFrame:
     """
     rows = []
     for claim in results.manifest.get("claims", []):
-        (low, minus), (high, plus) = (
+        (low, minus, low_excess), (high, plus, high_excess) = (
             _side(results, claim["statistic"], claim[s]) for s in ("smaller", "larger")
         )
         squares = sum(np.sum((plus.get(c, 0) - minus.get(c, 0)) ** 2) for c in {*plus, *minus})
         se, within = float(np.sqrt(squares)), claim["within"]
-        slack = high - low - claim["margin"] if within is None else within - abs(high - low)
-        verdict = "holds" if slack > Z * se else "fails" if slack < -Z * se else "undecided"
+        least, most = high - high_excess - low - Z * se, high - low + low_excess + Z * se
+        start, stop = (claim["margin"], np.inf) if within is None else (-within, within)
+        outside = most < start or least > stop
+        verdict = "holds" if start < least and most < stop else "fails" if outside else "undecided"
         gap = f" by {claim['margin']:g}" if claim["margin"] else ""
         relation = f"within {within:g}" if within else f"left is smaller{gap}"
         rows.append((claim["text"], claim["statistic"], low, high, relation, se, verdict))

@@ -1,9 +1,12 @@
 """What a paper says, as data attached to a design: tables, claims and the layout of figures."""
 
+import difflib
 import math
 import os
 import re
+import sys
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from mcstudy.design import grid
@@ -13,6 +16,15 @@ from mcstudy.text import csv_rows
 
 Coordinates = dict[str, list[Any]]
 MEASURES = ("coverage", "coverage_error", "joint_coverage", "mean_width", "absolute_bias", "rmse")
+DESIGN_MODULE = "mcstudy_design"  # the name under which a design file runs
+_SYNONYMS = {"method": "method_name", "nominal": "level", "alpha": "level", "h": "horizon"}
+
+
+def _beside_design(path: str | os.PathLike[str]) -> Path:
+    """A relative path counts from the design file that is being read, if the file is there."""
+    design = getattr(sys.modules.get(DESIGN_MODULE), "__file__", None)
+    near = Path(design).parent / path if design else None
+    return near if near and near.exists() else Path(path)
 
 
 def selection(given: Any, coordinates: Coordinates, owner: str) -> Coordinates:
@@ -44,7 +56,7 @@ class Published(Options):
         self._whole("replications", 1)
         table = self.table
         if isinstance(table, str | os.PathLike):
-            table = csv_rows(table)
+            table = csv_rows(_beside_design(table))
         elif hasattr(table, "to_dict"):
             table = table.to_dict("records")
         rows = list(table) if isinstance(table, Iterable) else []
@@ -73,6 +85,15 @@ class Published(Options):
 
     def _data(self, coordinates: Coordinates) -> dict[str, Any]:
         cells, seen = [], set()
+        given = {name for row in self.table for name in row}
+        lacking = {name.lower(): name for name in coordinates if name not in given}
+        for label in sorted(given - {*coordinates, "coverage", "median_width"}):
+            meant = _SYNONYMS.get(label.lower(), label.lower())
+            if near := difflib.get_close_matches(meant, lacking, 1, 0.8):
+                raise InputError(
+                    f"published: the column {label!r} would be a mere label. If it says which "
+                    f"results a row is about, call it {lacking[near[0]]!r}; if not, rename it."
+                )
         for number, row in enumerate(self.table, 1):
             cell = dict(row)
             for name, known in coordinates.items():
@@ -129,6 +150,8 @@ class Claim(Options):
 
     def __post_init__(self) -> None:
         self._real("margin")
+        if difflib.get_close_matches(str(self.statistic), MEASURES, 1, 0.85):
+            self._choice("statistic", MEASURES)  # any other name may be a diagnostic's
         if self.within is not None:
             self._real("within", above=0)
             self._unused(["margin"], "together with `within`")

@@ -123,6 +123,8 @@ def match(wanted: Any, known: list[Any], name: str) -> list[Any]:
     found = []
     for value in wanted if several else [wanted]:
         same = [one for one in known if _same(value, one)]
+        # np.arange gives 0.30000000000000004, which nobody types.
+        same = same or [x for x in known if isinstance(x, float) and _same(value, round(x, 12))]
         if not same:
             raise InputError(f"{name}={value} is not in the study. {suggest(value, known)}")
         found.append(same[0])

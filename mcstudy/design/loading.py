@@ -12,10 +12,10 @@ from typing import Any
 
 from mcstudy.design.catalogue import locate
 from mcstudy.design.design import Design
+from mcstudy.design.evidence import DESIGN_MODULE
 from mcstudy.design.fingerprint import is_local
 from mcstudy.errors import InputError
 
-_MODULE = "mcstudy_design"
 _helpers: dict[Path, dict[str, Any]] = {}  # for each design file, the user's modules it imported
 
 
@@ -72,13 +72,13 @@ def explained(error: BaseException) -> str:
 def load_design(name_or_path: str | os.PathLike[str]) -> Design:
     """A bundled design by name, or the `design` that a Python file defines."""
     file = locate(name_or_path)
-    module = type(sys)(_MODULE)
+    module = type(sys)(DESIGN_MODULE)
     module.__file__ = str(file)
     for name, old in _helpers.pop(file, {}).items():
         if sys.modules.get(name) is old:
             del sys.modules[name]
     with beside(file):
-        sys.modules[_MODULE] = module
+        sys.modules[DESIGN_MODULE] = module
         try:
             exec(compile(file.read_bytes(), str(file), "exec", dont_inherit=True), vars(module))
         except (Exception, SystemExit) as error:
@@ -86,7 +86,7 @@ def load_design(name_or_path: str | os.PathLike[str]) -> Design:
                 explained(error) if where_raised(error) else f"{file}: {error}"
             ) from None
         finally:
-            sys.modules.pop(_MODULE, None)
+            sys.modules.pop(DESIGN_MODULE, None)
     found = [value for value in vars(module).values() if isinstance(value, Design)]
     design = vars(module).get("design", found[0] if len(found) == 1 else None)
     if not isinstance(design, Design):
