@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import twins
-from conftest import COV, coverage_of, sample
+from conftest import COV, coverage_of, run, sample, small_design
 from numpy.testing import assert_allclose
 
 import mcstudy as mc
-from mcstudy.applied import spelling
+from mcstudy.applied import check, spelling
 
 PERSISTENT = mc.VAR(ar=[[[0.97, 0.0], [0.5, 0.5]]], cov=COV)
 
@@ -174,3 +174,36 @@ def test_the_recommendation_covers_better_than_the_plain_bootstrap_on_fresh_data
     (tmp_path / "data-check.py").write_text("# edited")
     assert "data-check-2.py" in cli(*arguments, "--replications", 2)
     assert (tmp_path / "data-check.py").read_text() == "# edited"
+
+
+def test_repeated_lists_add_up(cli, tmp_path):
+    saved(sample(), tmp_path, ("a", "b"))
+    output = cli("infer", "data.csv", "--lags", 1, "--diff", "a", "--diff", "b", "--horizon", 2)
+    assert "differences of a, b" in output
+
+
+def test_doubtful_requests_get_a_caution(cli, tmp_path):
+    saved(sample() + 1.04 ** np.arange(len(sample()))[:, None] * [1, 0], tmp_path)
+    output = cli("infer", "data.csv", "--lags", 2, "--level", 0.05, "--draws", 8, "--horizon", 2)
+    assert all(words in output for words in ("explosive", "Did you mean 0.95", "8 draws"))
+
+
+def test_a_gap_in_a_frame_is_pointed_out():
+    y = pd.DataFrame(sample(), pd.period_range("1960Q1", periods=len(sample()), freq="Q"))
+    with pytest.warns(UserWarning, match="missing between 1962Q2 and 1963Q3"):
+        mc.infer(y.drop(y.index[10:14]), mc.Delta(lags=1))
+
+
+def test_an_unbounded_interval_is_not_recommended(tmp_path):
+    def everything(y, query, rng):
+        return np.full((4, 2, 2), -np.inf), np.full((4, 2, 2), np.inf)
+
+    design = small_design(
+        dgp=lambda process: mc.VAR(ar=[process * np.eye(2)]),
+        grid={"T": [60], "process": [0.9, 0.97]},
+        methods={"delta": mc.Delta(lags=1), "everything": everything},
+        replications=30,
+    )
+    found = check.findings(run(design, tmp_path))
+    assert found.recommended == "delta"
+    assert "everything covers better, but is often unbounded" in found.text()

@@ -335,3 +335,38 @@ def test_series_that_resemble_dates_are_kept(tmp_path):
 def test_a_word_in_the_last_row_is_not_a_footnote(tmp_path):
     with pytest.raises(mc.InputError, match="row 32, column 'infl' has 'oops'"):
         read(tmp_path, [*table(None, "infl,gdp", sep=" "), "oops 2000.5"])
+
+
+def side_by_side(shift):
+    rows = zip(QUARTERS, VALUES, strict=True)
+    return ["date,infl,date2,gdp", *(f"{q},{a},{q + shift},{b}" for q, (a, b) in rows)]
+
+
+def test_series_with_their_own_dates_are_never_misaligned(tmp_path):
+    assert_allclose(read(tmp_path, side_by_side(0)), VALUES)
+    with pytest.raises(mc.InputError, match="row 2, column 'date2'.*--columns"):
+        read(tmp_path, side_by_side(8))
+    assert read(tmp_path, side_by_side(8), columns=["gdp"]).index[0] == QUARTERS[8]
+    released = table([f"{q},{q + 1}" for q in QUARTERS], "date,released,infl,gdp")
+    assert_allclose(read(tmp_path, released), VALUES)
+
+
+def test_dates_in_other_words_still_give_the_order(tmp_path):
+    head, *rows = table([f"{q.quarter}. Quartal {q.year}" for q in QUARTERS])
+    found = read(tmp_path, [head, *rows[::-1]])
+    assert_allclose(found, VALUES)
+    assert found.index[0] == QUARTERS[0]
+    with pytest.raises(mc.InputError, match="dates are not understood"):
+        read(tmp_path, table([f"wave {chr(97 + n % 26)}" for n in range(N)]))
+
+
+def test_stacked_series_and_an_empty_stretch_are_named(tmp_path):
+    with pytest.raises(mc.InputError, match="stacked"):
+        read(tmp_path, [*CLEAN, *CLEAN[1:]])
+    with pytest.raises(mc.InputError, match="no row lies between"):
+        read(tmp_path, CLEAN, start="1965Q1", end="1962Q1")
+
+
+def test_a_stray_value_is_pointed_out(tmp_path):
+    with pytest.warns(UserWarning, match="row 32, column 'gdp'"):
+        read(tmp_path, [*table(None, "infl,gdp"), "0.5,61000.5"])

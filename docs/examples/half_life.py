@@ -1,11 +1,13 @@
-"""The half-life of a shock, from a sieve autoregression. Give FILE and COLUMN."""
+"""The half-life of a shock, from a sieve autoregression. Give FILE, and COLUMN if it has several."""
 
 import sys
 
 import mcstudy as mc
 
 if sys.argv[1:]:
-    y = mc.read_data(sys.argv[1], columns=[sys.argv[2]], end="2009Q1")
+    y = mc.read_data(sys.argv[1], columns=sys.argv[2:3], end="2009Q1")
+    if y.shape[1] > 1:
+        sys.exit(f"After the file, name one of its columns: {', '.join(y.columns)}.")
 else:
     from statsmodels.datasets import macrodata
 

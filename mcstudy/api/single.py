@@ -1,6 +1,7 @@
 """Inference on one data set, and the fast parts for authors of plug-ins."""
 
 import functools
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -62,7 +63,22 @@ def as_data(y: Any) -> tuple[Array, list[str]]:
     dated = index is not None and ("date" in str(index.dtype) or "period" in str(index.dtype))
     if dated and not (index.is_monotonic_increasing and index.is_unique):  # type: ignore[union-attr]
         raise InputError("the dates must increase, each appearing once. Use sort_index().")
+    if dated and "dropped" not in y.attrs:  # read_data has dealt with its own gaps
+        _warn_of_gaps(index)
     return data, names
+
+
+def _warn_of_gaps(index: Any) -> None:
+    """Daily data are left alone, since weekends and holidays are no gaps."""
+    stamps = index.to_timestamp() if hasattr(index, "to_timestamp") else index
+    days = np.diff(stamps.values) / np.timedelta64(1, "D")
+    if np.median(days) >= 7 and days.max() > 1.5 * np.median(days):
+        n = int(days.argmax())
+        warnings.warn(
+            f"dates are missing between {index[n]} and {index[n + 1]}, and the rows on either side "
+            "are taken as adjacent. Keep a complete stretch.",
+            stacklevel=4,
+        )
 
 
 def check_rank(data: Array, names: list[str]) -> None:

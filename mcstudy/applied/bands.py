@@ -1,6 +1,10 @@
 """The steps of `mcstudy infer` on either side of the inference: transforms in, a tidy table out."""
 
+import itertools
+import math
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +13,7 @@ import xarray as xr
 from mcstudy.errors import InputError, suggest
 from mcstudy.report import exports, tables
 from mcstudy.store import files
+from mcstudy.targets.responses import HalfLife
 
 MOST_VARIABLES = 20
 
@@ -52,6 +57,24 @@ def describe(data: pd.DataFrame, path: Path) -> str:
         f"  dates: {span}" if index.name == "date" else f"  dates: none, so the order is the file's (observations {span})",
         f"  rows: {len(data)} used, {sum(dropped.values())} dropped{f' ({reasons})' if reasons else ''}",
     ])  # fmt: skip
+
+
+def remarks(result: xr.Dataset, method: Any, targets: dict[str, Any]) -> Iterator[str]:
+    """The half-lives, which need no figure, and what should make a reader doubt the bands."""
+    for name in (name for name, target in targets.items() if isinstance(target, HalfLife)):
+        for level, series in itertools.product(result["level"].values, result["response"].values):
+            one = result.sel(target=name, level=level, response=series, shock=series).isel(
+                horizon=0
+            )
+            limits = f"{one['lower']:.1f} to {one['upper']:.1f} at level {level:g}"
+            yield f"Half-life of {series}: {one['estimate']:.1f} periods ({limits})."
+    draws = getattr(method, "draws", None) or math.inf
+    if result.attrs.get("unstable_draws", 0) > draws / 2:
+        yield "Caution: most draws are explosive. If a series trends, try --log or --diff."
+    if draws * (1 - result["level"].values.max()) < 10 - 1e-9:
+        yield f"Caution: {draws} draws put under five in each tail, so the limits are rough."
+    if (low := result["level"].values.min()) <= 0.1:
+        yield f"Caution: level {low:g} is the bands' coverage. Did you mean {1 - low:g}?"
 
 
 def write_table(result: xr.Dataset, path: Path) -> None:

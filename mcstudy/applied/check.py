@@ -66,6 +66,8 @@ def candidates(lags: int, periods: int, k: int, request: Request) -> dict[str, A
         "kilian_augmented": Bootstrap(lags=lags, augment=1, **corrected),
         "lp_augmented": LocalProjection(lags=lags, augment=1, variance="robust"),
     }
+    if known["kilian_longer"] == known["kilian"]:
+        del known["kilian_longer"]
     if any(getattr(target, "identification", "") == "long-run" for target in request.targets):
         del known["lp_augmented"]
     for name, method in list(known.items()):
@@ -137,8 +139,10 @@ class Findings:
             else ""
         )
         for name, row in self.table[self.table["shortfall"] < short - TIE].iterrows():
-            times = row["width"] / self.table["width"][self.recommended]
-            caution += f" {name} covers better, but is {times:.1f} times as wide."
+            own = self.table["width"][self.recommended]
+            finite = own > 0 and np.isfinite(row["width"])
+            wider = f"{row['width'] / own:.1f} times as wide" if finite else "often unbounded"
+            caution += f" {name} covers better, but is {wider}."
         return (
             f"{columns([head, *rows])}\n\n"
             "Coverage is the mean over responses and horizons on the method's worst process, and worst "
@@ -158,16 +162,18 @@ def findings(study: Study) -> Findings:
     )
     means = pd.DataFrame(coverage.mean(rest).to_pandas())
     widths = summary["median_width"].where(varies)
-    ratios = widths / widths.isel(method_name=0, drop=True)
+    first = widths.isel(method_name=0, drop=True)
+    ratios = (widths / first).where(widths != first, 1).where(first > 0)  # inf / inf counts as 1
     table = pd.DataFrame({
         "coverage": means.min(axis=1),
         "process": means.fillna(0).idxmin(axis=1),
         "worst": coverage.min([*rest, "process"]).to_series(),
         "shortfall": (summary["level"] - coverage).clip(min=0).mean(rest).fillna(1).max("process").to_series(),
-        "width": ratios.where(np.isfinite(ratios)).mean([*rest, "process"]).to_series(),
+        "width": ratios.mean([*rest, "process"]).to_series(),
         "failed": summary["n_failed"].sum("process").astype(int).to_series(),
     })  # fmt: skip
-    useful = table[~(table["width"] > WIDEST * table["width"].median())]
+    typical = table["width"][np.isfinite(table["width"])].median()
+    useful = table[~(table["width"] > WIDEST * typical)]
     close = useful[useful["shortfall"] <= useful["shortfall"].min() + TIE]
     return Findings(
         table, str(close["width"].fillna(np.inf).idxmin()), summary.attrs["replications"]

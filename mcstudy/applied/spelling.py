@@ -32,8 +32,13 @@ def _build(node: ast.expr, flags: dict[str, Any], fallback: dict[str, Any]) -> A
     name = ast.unparse(call.func).removeprefix("mc.")
     kind: Any = getattr(mcstudy, name) if name in mcstudy.__all__ else None
     if not (isinstance(kind, type) and issubclass(kind, Options)):
-        known = [n for n in mcstudy.__all__ if n[0].isupper()]
-        raise InputError(f"{name!r} is not a built-in part. {suggest(name.capitalize(), known)}")
+        public = {n: getattr(mcstudy, n) for n in mcstudy.__all__ if n[0].isupper()}
+        known = [n for n, one in public.items() if issubclass(one, Options)]
+        hint = suggest(name.capitalize(), known).split("Choose from")[0]
+        raise InputError(
+            f"{name!r} is not a built-in part. {hint} Write it as in Python, with text in quotes: "
+            "'Bootstrap(bias=\"pope\")', or 'Bootstrap(bias=BootstrapBias())' for Kilian's."
+        )
     arguments = [_build(one, flags, fallback) for one in call.args]
     options = {str(one.arg): _build(one.value, flags, fallback) for one in call.keywords}
     fields = {field.name for field in dataclasses.fields(kind)}  # type: ignore[arg-type]

@@ -20,8 +20,9 @@ def _option(words: str, **more: Any) -> Any:
     return typer.Option(help=words, **more)
 
 
-def _names(text: str | None) -> list[str]:
-    return [name.strip() for name in next(csv.reader([text]))] if text else []
+def _names(texts: list[str] | None) -> list[str]:
+    """The items of an option that takes a,b and may be repeated."""
+    return [name.strip() for row in csv.reader(texts or ()) for name in row]
 
 
 def _checked(
@@ -71,7 +72,7 @@ def infer(
         Path, typer.Argument(help="CSV, TSV, columns of text, Excel or Stata; up to 20 MB.")
     ],
     columns: Annotated[
-        str | None, _option("The variables, in Cholesky order, as a,b; by default all.")
+        list[str] | None, _option("The variables, in Cholesky order, as a,b; by default all.")
     ] = None,
     lags: Annotated[
         str | None, _option("A number, or a rule such as BIC or 'LogSquared(0.5)'; by default AIC.")
@@ -96,8 +97,8 @@ def infer(
             "cholesky (the default), reduced-form, generalized, long-run, or as in Python: FEVD. Repeatable."
         ),
     ] = None,
-    log: Annotated[str | None, _option("Take logs of these columns, or of all.")] = None,
-    diff: Annotated[str | None, _option("Then difference these columns, or all.")] = None,
+    log: Annotated[list[str] | None, _option("Take logs of these columns, or of all.")] = None,
+    diff: Annotated[list[str] | None, _option("Then difference these columns, or all.")] = None,
     check: Annotated[
         bool,
         typer.Option(
@@ -116,7 +117,7 @@ def infer(
         list[str] | None, _option("A further mark for a missing value. Repeatable.")
     ] = None,
     skip_rows: Annotated[
-        str | None, _option("Rows of the file to ignore, counting from 1, as 2,3.")
+        list[str] | None, _option("Rows of the file to ignore, counting from 1, as 2,3.")
     ] = None,
     sheet: Annotated[str | None, _option("The worksheet's name.")] = None,
     delimiter: Annotated[
@@ -139,10 +140,12 @@ def infer(
     if file.resolve() in (out.resolve(), figure.resolve()) or out.resolve() == figure.resolve():
         raise InputError("the data, --out and --figure must be three different files.")
     figures.format_of(figure)
+    if out.suffix.lower() in (".xlsx", ".xls", ".dta", ".tex", ".pdf", ".svg", ".json", ".tsv"):
+        raise InputError(f"--out {out} would hold CSV text. End the name with .csv.")
     if not check and (replications, workers) != (None, None):
         raise InputError("--replications and --workers are for --check. Add it, or leave them out.")
     if not all(row.isdigit() for row in _names(skip_rows)):
-        raise InputError(f"--skip-rows {skip_rows} must be row numbers, as 2,3.")
+        raise InputError("--skip-rows takes row numbers, as 2,3.")
     rules = {name.lower(): name for name in ("AIC", "AICc", "HQ", "BIC")}
     given = {"lags": lags and spelling.parse(rules.get(lags, lags)), "draws": draws}
     flags = {name: value for name, value in given.items() if value is not None}
@@ -177,6 +180,8 @@ def infer(
         figures.save(mc.plot_bands(result, target=name), path, 150)
     facts = ", ".join(f"{name} {value:.4g}" for name, value in result.attrs.items())
     typer.echo(f"Bands from --method {shlex.quote(spelling.source(chosen, ''))}: {facts}.")
+    for line in bands.remarks(result, chosen, targets):
+        typer.echo(line)
     typer.echo(f"Wrote {', '.join(map(shown, [out, *drawn]))}.")
     if not check:
         typer.echo("Add --check to see whether such bands cover on data like these.")

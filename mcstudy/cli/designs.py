@@ -29,10 +29,12 @@ def new(
 ) -> None:
     """Write a working design, with a plug-in to edit."""
     target = Path(name if name.endswith(".py") else f"{name}.py")
-    if not re.fullmatch(r"\w[\w .-]*", target.stem) or target.stem == "mcstudy":
+    if not re.fullmatch(r"\w[\w .-]*", target.stem):
         raise InputError(
             f"{name!r} cannot name a study. Use letters, digits, '-' and '_', as in my-idea."
         )
+    if target.stem == "mcstudy":
+        raise InputError("a file called mcstudy.py would hide the package. Choose another name.")
     if target.exists():
         raise InputError(f"{target} exists, and was left untouched. Choose another name.")
     copies = {}

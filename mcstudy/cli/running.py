@@ -127,6 +127,9 @@ def run(
         from mcstudy.report import text
 
         typer.echo(text.overview(study._results, study.summary()))
+        if study.summary()["n_failed"].sum():
+            first = ", ".join(f"{n}={value}" for n, value in study.failures().iloc[0].items())
+            typer.echo(f"The first failure, for `mcstudy replay`: {first}")
         typer.echo(f"Results are in {common.shown(study.path)}.")
 
 

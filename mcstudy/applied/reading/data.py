@@ -1,7 +1,7 @@
 """mc.read_data: a file's series in time order, or an error that says where and what to do."""
 
 import os
-import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,85 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcstudy.applied.reading import cells, dates, layout, numbers
+from mcstudy.applied.reading import cells, layout, numbers, timeline
 from mcstudy.applied.reading.numbers import Array
 from mcstudy.errors import InputError, suggest
-
-
-def _place(table: layout.Table, row: int, column: int) -> str:
-    name = table.names[column]
-    return f"row {table.numbers[row]}, column {repr(name) if name else column + 1}"
-
-
-def _loosely(column: list[str]) -> Array:
-    return np.array([numbers.value(cell, (numbers.readings(cell) or ".")[0]) for cell in column])
-
-
-def _timeline(
-    table: layout.Table, day_first: bool | None
-) -> tuple[dates.Timeline | None, int, set[int]]:
-    """The best timeline, its column, and all the columns that hold dates or row numbers."""
-    found: dict[int, dates.Timeline] = {}
-    spent = set()
-    values = {
-        c: _loosely(column)
-        for c, column in enumerate(table.columns)
-        if table.kinds[c] == layout.NUMBER
-    }
-    periods = [
-        [c]
-        for c, name in enumerate(table.names)
-        if name.lower() in ("quarter", "qtr", "month", "period")
-    ]
-    for c, column in enumerate(table.columns):
-        if table.kinds[c] == layout.DATE:
-            if (line := dates.from_words(column, day_first)) is None:
-                raise InputError(
-                    f"{_place(table, 0, c)}: in dates like {column[0]!r} the day could come first or second. "
-                    "Add --day-first or --month-first."
-                )
-            found[c] = line
-        elif c in values:
-            years = dates.with_century(values[c])
-            if np.nanmedian(np.append(years, 2000)) // 1000 not in (1, 2) or np.nansum(years % 1):
-                continue
-            for others in (
-                [c + 1, c + 2],
-                [c - 1, c - 2],
-                [c - 2, c - 1],
-                [c + 1],
-                [c - 1],
-                *periods,
-            ):
-                if min(others) >= 0 and max(others) < len(table.columns):
-                    line = dates.from_columns(years, [table.columns[other] for other in others])
-                    # A dummy beside a column of months would otherwise pass for two-digit years.
-                    if line and c not in found and (years is values[c] or line.evenness > 0.95):
-                        found[c] = line
-                        spent |= set(others)
-    dated = bool(found)
-    for c in sorted(values.keys() - found.keys() - spent):
-        name = table.names[c].lower()
-        named = bool(dates.NAMES.fullmatch(name)) and table.header is not None
-        line = dates.from_numbers(values[c], named)
-        if not line and not dated and (named or not name):
-            line = dates.from_repeats(values[c])
-        if line and (named or not dated or line.evenness == 1):
-            found[c] = line
-        elif (
-            named
-            and (name or c == 0)
-            and (re.search("date|year", name) or not np.nansum(values[c] % 1))
-        ):
-            spent.add(c)
-    best = max(found, key=lambda c: (found[c].unit != "row", found[c].evenness), default=-1)
-    if not found and (
-        unread := [c for c in spent if re.search("date|year", table.names[c].lower())]
-    ):
-        raise InputError(
-            f"{_place(table, 0, unread[0])}: these dates are not understood. Write them as 1960Q1 or 1960-01-31."
-        )
-    return found.get(best), best, spent | set(found)
 
 
 def _chosen(
@@ -142,57 +66,17 @@ def _values(
     for row in np.flatnonzero(~np.isfinite(values) & inside & ~declared).tolist():
         if layout.kind(column[row], marks) != layout.BLANK:
             raise InputError(
-                f"{_place(table, row, c)} has {column[row]!r} among its numbers. Mend it, or declare "
+                f"{table.place(row, c)} has {column[row]!r} among its numbers. Mend it, or declare "
                 f"it missing with --missing {column[row]!r}."
             )
     if (far := numbers.sentinels(values)).any():
         notes.append(
-            f"{_place(table, int(far.argmax()), c)}: {column[far.argmax()]} is taken as a mark for missing"
+            f"{table.place(int(far.argmax()), c)}: {column[far.argmax()]} is taken as a mark for missing"
         )
         values[far] = np.nan
     if any("%" in cell for cell in column):
-        notes.append(f"{_place(table, 0, c)}: percent signs are dropped, so 5% is 5")
+        notes.append(f"{table.place(0, c)}: percent signs are dropped, so 5% is 5")
     return values
-
-
-def _ordered(table: layout.Table, line: dates.Timeline, c: int, notes: list[str]) -> Array:
-    """The rows' indices, oldest first."""
-    if len(unread := np.flatnonzero(np.isnan(line.positions))):
-        row = unread[0]
-        raise InputError(
-            f"{_place(table, row, c)} has {table.columns[c][row]!r}, which is no date like the "
-            f"others. Mend it, or leave the row out with --skip-rows {table.numbers[row]}."
-        )
-    order = np.arange(len(line.positions))
-    if np.median(np.diff(line.positions)) < 0:
-        order = order[::-1]
-        notes.append("rows run newest first, and were reversed")
-    if len(wrong := np.flatnonzero(np.diff(line.positions[order]) <= 0)):
-        before, row = order[wrong[0]], order[wrong[0] + 1]
-        repeated = np.count_nonzero(line.positions == line.positions[row]) > 1
-        raise InputError(
-            f"{_place(table, row, c)}: the date {table.columns[c][row]!r} is "
-            f"{'repeated' if repeated else 'out of order'} (after row {table.numbers[before]}). Each "
-            f"date needs one row, in order: mend it, or use --skip-rows {table.numbers[row]}."
-        )
-    return order
-
-
-def _within(labels: pd.Index, start: Any, end: Any) -> Array:
-    keep = np.ones(len(labels), bool)
-    for flag, bound in (("--start", start), ("--end", end)):
-        if bound is None:
-            continue
-        try:
-            if isinstance(labels, pd.PeriodIndex):
-                text = re.sub(r"(?i)(\d{4})m(\d+)", r"\1-\2", str(bound))
-                limit = pd.Period(text).asfreq(labels.freq, "start" if flag == "--start" else "end")
-            else:
-                limit = int(bound)
-        except ValueError:
-            raise InputError(f"{flag} {bound} must be written like {labels[0]}.") from None
-        keep &= labels >= limit if flag == "--start" else labels <= limit
-    return keep
 
 
 def _check_gaps(
@@ -203,27 +87,38 @@ def _check_gaps(
         c = list(chosen.values())[np.isnan(values[gaps[0]]).argmax()]
         listed = ", ".join(str(labels[gap]) for gap in gaps[:4]) + ", ..." * (len(gaps) > 4)
         raise InputError(
-            f"{_place(table, rows[gaps[0]], c)} is missing inside the sample: {len(gaps)} row(s) have "
+            f"{table.place(rows[gaps[0]], c)} is missing inside the sample: {len(gaps)} row(s) have "
             f"gaps ({listed}). Choose a complete stretch with --start and --end, or join the "
             "remaining rows with --drop-missing."
         )
 
 
+def _stray(column: Array) -> int | None:
+    """The place of a value that lies beyond the others by over three times their range."""
+    n = int(np.abs(column - np.median(column)).argmax())
+    others = np.delete(column, n)
+    if len(others) < 20 or not np.ptp(others):
+        return None
+    beyond = max(column[n] - others.max(), others.min() - column[n])
+    return n if beyond > 3 * np.ptp(others) else None
+
+
 def _read(sheet: cells.Sheet, wanted: list[str], options: dict[str, Any]) -> pd.DataFrame:
     marks, notes = frozenset(map(str, options["missing"])), [sheet.kind]
     table = layout.find(sheet, wanted, marks, list(options["skip_rows"]))
-    line, dated, timing = _timeline(table, options["day_first"])
+    lines, timing = timeline.find(table, options["day_first"])
     notes.append(f"names from row {table.header}" if table.header else "no header")
     if table.skipped:
         notes.append(
             f"rows of titles, units or notes, not used: {', '.join(map(str, table.skipped[:12]))}"
         )
     chosen = _chosen(table, timing, wanted, notes)
-    rows = _ordered(table, line, dated, notes) if line else np.arange(len(table.numbers))
+    line, dated = timeline.serving(table, lines, timing, list(chosen.values()))
+    rows = timeline.ordered(table, line, dated, notes) if line else np.arange(len(table.numbers))
     labels = line.labels(line.positions) if line else pd.Index(rows + 1, name="row")
-    inside = _within(labels, options["start"], options["end"])
+    inside = timeline.within(labels, options["start"], options["end"])
     every = (
-        (cell, _place(table, r, c))
+        (cell, table.place(r, c))
         for c in chosen.values()
         for r, cell in enumerate(table.columns[c])
         if cell not in marks
@@ -250,7 +145,7 @@ def _read(sheet: cells.Sheet, wanted: list[str], options: dict[str, Any]) -> pd.
         before, after = kept[jumps[0]], kept[jumps[0] + 1]
         if not options["drop_missing"]:
             raise InputError(
-                f"{_place(table, after, dated)}: dates are missing between {labels[before]} and "
+                f"{table.place(after, dated)}: dates are missing between {labels[before]} and "
                 f"{labels[after]} ({len(jumps)} such gap(s)). Choose a complete stretch with --start "
                 "and --end, or join the rows with --drop-missing."
             )
@@ -264,6 +159,13 @@ def _read(sheet: cells.Sheet, wanted: list[str], options: dict[str, Any]) -> pd.
         "incomplete at the end": len(rows) - 1 - int(complete[-1]),
         "incomplete inside": len(kept) - len(used),
     }
+    for c, column in zip(chosen.values(), values[used].T, strict=True):
+        if (n := _stray(column)) is not None:
+            warnings.warn(
+                f"{table.place(used[n], c)} has {table.columns[c][used[n]]}, far from all its other "
+                "values. If it is no observation, use --missing or --skip-rows.",
+                stacklevel=3,
+            )
     frame = pd.DataFrame(values[used], labels[used], list(chosen))
     frame.attrs = {
         "notes": notes,
@@ -293,8 +195,9 @@ def read_data(
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal {decimal} must be . or ,")
-    if isinstance(columns, str) or isinstance(missing, str):
-        raise InputError('`columns` and `missing` must be lists, such as ["a", "b"].')
+    for name, listed in (("columns", columns), ("missing", missing), ("skip_rows", skip_rows)):
+        if np.ndim(listed) != 1:
+            raise InputError(f"{name}={listed!r} must be a list, such as [{listed!r}].")
     options = {"start": start, "end": end, "drop_missing": drop_missing, "missing": missing}
     options |= {"skip_rows": skip_rows, "decimal": decimal, "day_first": day_first}
     try:

@@ -24,6 +24,10 @@ class Table:
     header: int | None
     skipped: list[int]  # rows with titles, units or notes
 
+    def place(self, row: int, column: int) -> str:
+        name = self.names[column]
+        return f"row {self.numbers[row]}, column {repr(name) if name else column + 1}"
+
 
 def kind(cell: str, marks: frozenset[str]) -> str:
     if cell in marks or numbers.is_missing(cell):
