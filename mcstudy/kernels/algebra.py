@@ -58,7 +58,14 @@ def _product(load_b: Any) -> Any:
                 s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = splat(0.0)
                 b0 = b[0] + j * b[1]
                 at = c[0] + i * c[1] + j * c[2]
-                if j + 1 < columns:
+                if j + 1 < columns and left <= 2:
+                    for k in range(depth):
+                        u, w, o = load_b(b0 + k * b[2]), load_b(b0 + b[1] + k * b[2]), k * a[2]
+                        x0, x1 = load(a0 + o), load(a1 + o)
+                        s0, s1 = fma(x0, u, s0), fma(x1, u, s1)
+                        t0, t1 = fma(x0, w, t0), fma(x1, w, t1)
+                    _put_column(at + c[2], c[1], left, mode, t0, t1, t2, t3)
+                elif j + 1 < columns:
                     for k in range(depth):
                         u, w, o = load_b(b0 + k * b[2]), load_b(b0 + b[1] + k * b[2]), k * a[2]
                         x0, x1, x2, x3 = load(a0 + o), load(a1 + o), load(a2 + o), load(a3 + o)

@@ -11,6 +11,7 @@ from mcstudy.kernels.algebra import ADD, SET, SUBTRACT, Strided, factor, product
 from mcstudy.kernels.jit import Array, aligned, inner, kernel
 from mcstudy.kernels.lanes import (
     WIDTH,
+    Lanes,
     V,
     address,
     copy,
@@ -82,6 +83,19 @@ def _take(r: int, source: Strided, periods: int, k: int, terms: int) -> None:
 
 
 @inner
+def _total(at: int, step: int, count: int) -> Lanes:
+    """A sum in four parts, since each addition would otherwise wait for the last."""
+    a = b = c = d = splat(0.0)
+    for s in range(0, count - 3, 4):
+        now = at + s * step
+        a, b = a + load(now), b + load(now + step)
+        c, d = c + load(now + 2 * step), d + load(now + 3 * step)
+    for s in range(count - count % 4, count):
+        a = a + load(at + s * step)
+    return (a + b) + (c + d)
+
+
+@inner
 def _moments(g: int, e: int, r: int, n: int, k: int, lags: int, terms: int) -> None:
     """The lower triangle of Z'Z for Z = [deterministic terms, lags, y], in O(n p K^2).
 
@@ -108,9 +122,7 @@ def _moments(g: int, e: int, r: int, n: int, k: int, lags: int, terms: int) -> N
         store(g + row, splat(0.0))
         store(g + row + V, splat(n * (n * n - 1.0) / 12))
     for i in range(k):
-        level = trend = splat(0.0)
-        for s in range(n):
-            level = level + load(r + (s * k + i) * V)
+        level, trend = _total(r + i * V, k * V, n), splat(0.0)
         for s in range(n if terms == 2 else 0):
             trend = fma(load(r + (s * k + i) * V), splat(s - middle), trend)
         for lag in range(lags + 1):
