@@ -16,6 +16,10 @@ from numpy.typing import NDArray
 from mcstudy.store import files, inventory, spans
 from mcstudy.store.manifest import FORMAT_VERSION
 
+# One lock for all readers: NumPy parses an array's header with `ast`, and Python 3.11 can raise
+# SystemError when two threads do that at once.
+_READING = threading.Lock()
+
 
 @dataclass(frozen=True)
 class Record:
@@ -92,14 +96,13 @@ class Reader:
     def __init__(self, found: inventory.Inventory) -> None:
         self.inventory = found
         self._open: dict[Path, zipfile.ZipFile] = {}
-        self._lock = threading.Lock()
 
     def close(self) -> None:
         while self._open:
             self._open.popitem()[1].close()
 
     def _rows(self, entry: inventory.Entry) -> NDArray[Any]:
-        with self._lock:
+        with _READING:
             try:
                 if entry.file not in self._open:
                     if len(self._open) >= 128:
