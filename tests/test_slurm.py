@@ -120,10 +120,11 @@ def test_cancel_resubmit_and_requeue(cli, gated, out):
     slurm.call("scontrol", "requeue", array)
     wait_until(lambda: slurm.queue(out)[array]["PENDING"])
     gated.open()
-    slurm.call("scontrol", "update", f"JobId={array}", "StartTime=now")
-    drained(out)
+    # Slurm kills a job that restarts in the second in which its credential was revoked.
+    slurm.call("scontrol", "update", f"JobId={array}", "StartTime=now+2")
+    logs = drained(out)
+    assert json.loads(cli("status", out, "--json"))["finished"], logs
     same(limits(out), gated.expected)
-    assert json.loads(cli("status", out, "--json"))["finished"]
     assert "Nothing to submit" in cli(*submit)
 
 
