@@ -1,6 +1,7 @@
 """Joint bands, Jorda's tools, the posterior and the intervals for roots near one."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import tsecon
 import twins
@@ -253,10 +254,11 @@ def test_credible_intervals_cover_when_the_prior_is_true(interval):
 
 
 def test_sims_zha_band_and_shotgun_members():
-    y = sample()
+    y = pd.DataFrame(sample(), columns=["gdp", "prices"])
     found = mc.distribution(y, mc.Posterior(lags=2, band="credible-set"), horizons=range(6))
     assert found.members(0.68).mean() == pytest.approx(0.68, abs=0.001)
-    assert len(mc.plot_shotgun(found).axes) == 4
+    titles = [ax.get_title() for ax in mc.plot_shotgun(found).axes]
+    assert (len(titles), titles[1]) == (4, "gdp to shock prices")
     paths = found.draws[:, :, 1, 0]
     u, s, v = np.linalg.svd(paths - paths.mean(axis=0), full_matrices=False)
     ends = paths.mean(axis=0) + np.outer(np.quantile(u[:, 0] * s[0], [0.05, 0.95]), v[0])

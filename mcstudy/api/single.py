@@ -3,7 +3,7 @@
 import functools
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -176,7 +176,7 @@ def distribution(
     In a plug-in, pass `target=query.target, horizons=query.horizons, seed=rng`: the draws are then
     the very ones that `method` makes in that replication.
     """
-    data = as_data(y)[0]
+    data, names = as_data(y)
     check_source(method)
     checks.check_role(target, "target", "target")
     wanted = checks.checked_horizons(horizons)
@@ -185,7 +185,8 @@ def distribution(
     request = Request((target,), wanted, (0.5,))
     method._check(len(data), data.shape[1], request)
     rng = seed if isinstance(seed, np.random.Generator) else _generator(seed)()
-    return distributions(method, Sample(data), request, seed_from(rng))[0]
+    found = distributions(method, Sample(data), request, seed_from(rng))[0]
+    return replace(found, _names=tuple(names))
 
 
 def _fitted(y: Any, method: PointEstimate) -> Any:

@@ -45,6 +45,7 @@ class Distribution:
     horizons: tuple[int, ...]
     _spread: Spread = field(repr=False)
     _method: Banded = field(repr=False)
+    _names: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def estimate(self) -> Array:
@@ -130,7 +131,7 @@ class Distribution:
         estimate = self._spread.middle + shared @ np.linalg.solve(factor, errors[free])
         loadings = everything - shared @ basis
         estimate[:, path[0], path[1]], loadings[:, path[0], path[1]] = self._values(values), 0
-        return Distribution(self.horizons, Spread(estimate, loadings=loadings), self._method)
+        return replace(self, _spread=Spread(estimate, loadings=loadings))
 
     def _check_fixed(self, path: Pair, errors: Array, name: str) -> None:
         if np.abs(errors[~self._spread.varies[:, *path]]).max(initial=0) > 1e-12:

@@ -43,12 +43,10 @@ def plot_bands(result: xr.Dataset, *, target: str | None = None) -> Figure:
     return finish(figure, str(part["target"].item()), handles)
 
 
-def plot_shotgun(
-    distribution: Any, *, level: float = 0.68, names: list[str] | None = None
-) -> Figure:
+def plot_shotgun(distribution: Any, *, level: float = 0.68) -> Figure:
     """Up to 300 of the paths in a Wald or credible set (KL 12.11), from `mc.distribution`."""
     members, draws, handles = distribution.members(level), distribution.draws, {}
-    figure, axes = _grid(list(names or [f"y{i + 1}" for i in range(draws.shape[-1])]))
+    figure, axes = _grid(list(distribution._names))
     horizons = distribution.horizons
     for (i, j), ax in axes.items():
         paths = draws[members[:, i, j], :, i, j]
