@@ -126,8 +126,9 @@ def run(
     if not no_summary:
         from mcstudy.report import text
 
-        typer.echo(text.overview(study._results, study.summary()))
-        if study.summary()["n_failed"].sum():
+        summary = study.summary()
+        typer.echo(text.overview(study._results, summary))
+        if summary["n_failed"].sum():
             first = ", ".join(f"{n}={value}" for n, value in study.failures().iloc[0].items())
             typer.echo(f"The first failure, for `mcstudy replay`: {first}")
         typer.echo(f"Results are in {common.shown(study.path)}.")
