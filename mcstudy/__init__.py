@@ -44,9 +44,9 @@ __all__ = sorted(set(_HOME) - {"open"})  # a star import must not hide the built
 
 def __getattr__(name: str) -> Any:
     if name not in _HOME:
-        from mcstudy.errors import suggest
+        from mcstudy.errors import did_you_mean, suggest
 
-        hint = suggest(name, _HOME).split(" Choose from")[0]
+        hint = did_you_mean(name, _HOME) or suggest(name, _HOME)
         raise AttributeError(f"mcstudy has no {name!r}. {hint}")
     value = globals()[name] = getattr(importlib.import_module(f"mcstudy.{_HOME[name]}"), name)
     return value

@@ -20,9 +20,20 @@ class EstimationError(ArithmeticError):
     """This sample defeats the estimator. A study records it as a failed replication."""
 
 
+def nearest(word: object, known: Iterable[object], cutoff: float = 0.5) -> str | None:
+    """The known word most like `word`, if any has a likeness of at least `cutoff`."""
+    near = difflib.get_close_matches(str(word), [str(name) for name in known], 1, cutoff)
+    return near[0] if near else None
+
+
+def did_you_mean(word: object, known: Iterable[object]) -> str:
+    """A question that names the nearest known word, or nothing."""
+    near = nearest(word, known)
+    return "" if near is None else f"Did you mean {near!r}?"
+
+
 def suggest(word: object, known: Iterable[object]) -> str:
     """A sentence that names the nearest known word and lists them all."""
     names = [str(name) for name in known]
-    near = difflib.get_close_matches(str(word), names, n=1, cutoff=0.5)
     listing = f"Choose from: {', '.join(names)}." if names else "There are none."
-    return f"Did you mean {near[0]!r}? {listing}" if near else listing
+    return f"{did_you_mean(word, names)} {listing}".lstrip()

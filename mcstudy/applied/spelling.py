@@ -7,7 +7,7 @@ import textwrap
 from typing import Any
 
 import mcstudy
-from mcstudy.errors import InputError, suggest
+from mcstudy.errors import InputError, did_you_mean
 from mcstudy.estimators.arfima import Fractional
 from mcstudy.methods.base import Method
 from mcstudy.options import Options, changed
@@ -34,7 +34,7 @@ def _build(node: ast.expr, flags: dict[str, Any], fallback: dict[str, Any]) -> A
     if not (isinstance(kind, type) and issubclass(kind, Options)):
         public = {n: getattr(mcstudy, n) for n in mcstudy.__all__ if n[0].isupper()}
         known = [n for n, one in public.items() if issubclass(one, Options)]
-        hint = suggest(name.capitalize(), known).split("Choose from")[0]
+        hint = did_you_mean(name.capitalize(), known)
         raise InputError(
             f"{name!r} is not a built-in part. {hint} Write it as in Python, with text in quotes: "
             "'Bootstrap(bias=\"pope\")', or 'Bootstrap(bias=BootstrapBias())' for Kilian's."

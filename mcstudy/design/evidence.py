@@ -1,6 +1,5 @@
 """What a paper says, as data attached to a design: tables, claims and the layout of figures."""
 
-import difflib
 import math
 import os
 import re
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mcstudy.design import grid
-from mcstudy.errors import InputError, suggest
+from mcstudy.errors import InputError, nearest, suggest
 from mcstudy.options import Options, is_number
 from mcstudy.text import csv_rows
 
@@ -89,10 +88,10 @@ class Published(Options):
         lacking = {name.lower(): name for name in coordinates if name not in given}
         for label in sorted(given - {*coordinates, "coverage", "median_width"}):
             meant = _SYNONYMS.get(label.lower(), label.lower())
-            if near := difflib.get_close_matches(meant, lacking, 1, 0.8):
+            if near := nearest(meant, lacking, 0.8):
                 raise InputError(
                     f"published: the column {label!r} would be a mere label. If it says which "
-                    f"results a row is about, call it {lacking[near[0]]!r}; if not, rename it."
+                    f"results a row is about, call it {lacking[near]!r}; if not, rename it."
                 )
         for number, row in enumerate(self.table, 1):
             cell = dict(row)
@@ -150,7 +149,7 @@ class Claim(Options):
 
     def __post_init__(self) -> None:
         self._real("margin")
-        if difflib.get_close_matches(str(self.statistic), MEASURES, 1, 0.85):
+        if nearest(self.statistic, MEASURES, 0.85):
             self._choice("statistic", MEASURES)  # any other name may be a diagnostic's
         if self.within is not None:
             self._real("within", above=0)
