@@ -85,6 +85,15 @@ class Controls:
             self._bases[key] = span(self.window(rows, lead, dates), term_columns(terms, rows))
         return self._bases[key]
 
+    def shifted_bases(self, terms: int, rows: int, lags: int) -> Array:
+        """(lags + 1, rank, lags + rows). Entry l times a series gives the products of its lag l
+        with the `basis`."""
+        basis = self.basis(terms, rows).T
+        out = np.zeros((lags + 1, len(basis), lags + rows))
+        for lag in range(lags + 1):
+            out[lag, :, lags - lag : lags - lag + rows] = basis
+        return out
+
     def window(self, rows: int, lead: int = 0, dates: int = 1) -> Array:
         """The controls of `rows` rows that end `lead` before the sample does. `exog` enters at
         each row's own date and those just before it, `dates` in all."""

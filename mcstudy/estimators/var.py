@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from mcstudy.errors import EstimationError
-from mcstudy.estimators import regression
+from mcstudy.estimators import controlled_fits, regression
 from mcstudy.estimators.batches import Batch, FixedDesign, Series
 from mcstudy.estimators.controls import Controls, count_of
 from mcstudy.estimators.fits import Fits
@@ -23,7 +23,7 @@ SINGULAR = (
     "the regression is singular: a variable is constant, explosive or a combination of the "
     "others and their lags. Drop or transform it."
 )
-
+_FEW = 0.05  # the share of a batch that is quicker to repair than to fit again as a whole
 
 # What to add to the slopes of some fits, given which are stable: (K, K p, B), or (K, K p, 1).
 SlopeChange = Callable[[Fits, Array], Array]
@@ -166,6 +166,9 @@ class LeastSquares:
         if isinstance(batch, Series) and self.controls is None:
             params, doubtful, factor = fit_with_factor(batch.y, self.lags, self.terms, self.divisor)
             return self._repaired(batch, params, doubtful, factor), factor
+        if (found := self._controlled(batch)) is not None:
+            factor = found.factor()
+            return self._repaired(batch, found.params, found.doubtful, factor), factor
         fits, lags = self.fit(batch), slice(self.terms, -self.form.k)
         distinct = slice(1 if isinstance(batch, FixedDesign) else None)
         factor = regression.factored(self._regression(batch, distinct))[lags, lags]
@@ -174,10 +177,21 @@ class LeastSquares:
     def _regression(self, batch: Batch, draws: slice = slice(None)) -> Array:
         return batch.regression(self.lags, self.terms, draws, self.controls)
 
+    def _controlled(self, batch: Batch) -> controlled_fits.ControlledFits | None:
+        """The quick fits of series with controls, unless many would need repair."""
+        if not isinstance(batch, Series) or self.controls is None:
+            return None
+        if not self.controls.basis(self.terms, self.periods - self.lags).size:
+            return None  # as when a draw's own lags take the only date of a dummy
+        found = controlled_fits.fit(batch.y, self.lags, self.terms, self.divisor, self.controls)
+        return None if found.doubtful.mean() > _FEW else found
+
     def _unrepaired(self, batch: Batch) -> tuple[Array, Array]:
         """As `Batch.fit`, whose quick ways know no controls."""
         if self.controls is None:
             return batch.fit(self.lags, self.terms, self.divisor)
+        if (found := self._controlled(batch)) is not None:
+            return found.params, found.doubtful
         lower = regression.factored(self._regression(batch))
         slopes, squares = regression.solved(lower, self.form.k)
         params = regression.flat(slopes[:, self.terms :], squares / self.divisor)

@@ -9,7 +9,9 @@ from conftest import bootstrap_world, near_nominal
 from numpy.testing import assert_allclose
 
 import mcstudy as mc
+from mcstudy.estimators.batches import Series
 from mcstudy.estimators.bias import pope_seasonal
+from mcstudy.estimators.var import LeastSquares, VARForm, fit_and_factor
 from mcstudy.targets.base import Target
 
 pytestmark = pytest.mark.filterwarnings("ignore:draws=", "ignore:the wild", "ignore:resample=")
@@ -57,6 +59,22 @@ def test_a_fit_is_the_whole_regression():
         fit.simulate(np.zeros((119, 2)))
     settled = mc.fit_var(y, lags=1, seasons=4).simulate(np.zeros((400, 2)))
     assert_allclose(settled[-4:], settled[117:121])
+
+
+@pytest.mark.parametrize("strength", [1, 30, 1e4])
+@pytest.mark.parametrize("trend", ["n", "ct"])
+def test_quick_fits_of_draws_are_those_of_the_whole_regression(trend, strength):
+    """The stronger the controls, the more precision a subtraction would lose."""
+    y, x = data(strength=strength)
+    fit = mc.fit_var(y, lags=3, trend=trend, seasons=4, exog=x)
+    samples = fit.simulate(np.random.default_rng(0).standard_normal((24, 117, 2)))
+    form, terms = VARForm(2), fit.terms
+    estimator = LeastSquares(form, 120, 3, terms, "df", np.ones(2), controls=fit.controls)
+    fits, factor = estimator.fit_with_factor(Series(np.moveaxis(samples, 0, -1).copy()))
+    for b in (0, 23):
+        slopes, cov, _, lower = fit_and_factor(samples[b], 3, terms, "df", fit.controls)
+        assert_allclose(fits.params[:, b], [*slopes.ravel(), *cov.ravel()], atol=1e-7)
+        assert_allclose(np.tril(factor[..., b]), lower, atol=1e-7 * np.abs(lower).max())
 
 
 def test_the_units_and_level_of_exog_do_not_matter():
@@ -152,12 +170,13 @@ def test_exog_that_spans_the_seasons_gives_the_same_answer(method):
     assert not np.allclose(mc.infer(y, method, horizons=range(3))["estimate"], first["estimate"])
 
 
-@pytest.mark.parametrize("bias", [None, "pope"])
-@pytest.mark.parametrize("resample", ["iid", mc.MovingBlock(5)])
-def test_draws_start_in_season(bias, resample):
+@pytest.mark.parametrize(
+    "options", [{}, {"bias": "pope"}, {"trend": "ct"}, {"resample": mc.MovingBlock(5)}], ids=repr
+)
+def test_draws_start_in_season(options):
     """Any seasonal pattern in the data then leaves every draw's slopes as they were."""
     y = data(strength=0)[0]
-    method = mc.Bootstrap(lags=2, draws=40, seasons=4, bias=bias, resample=resample)
+    method = mc.Bootstrap(lags=2, draws=40, seasons=4, **options)
     shifted = y + dummies(120) @ [[30, 1], [-20, 9], [5, 40]]
     first, second = (mc.distribution(one, method, horizons=[1]) for one in (y, shifted))
     assert_allclose(first.estimate, second.estimate, atol=1e-8)

@@ -101,7 +101,8 @@ class World:
         """Draw b's initial values are p columns of a table from row b's number on, plus an offset."""
         y, lags, controls = self.model.y, self.model.lags, self.model.controls
         # A block from elsewhere would be out of season, so that part stays where it is.
-        fixed = np.zeros(y.shape) if controls is None else controls.path(y, 1 + self.model.trending)
+        terms = max(self.recipe.spec.model.terms(self.recipe.spec.trend), 1)
+        fixed = np.zeros(y.shape) if controls is None else controls.path(y, terms)
         if self.recipe.initial != "block" or self.model.presample:
             offset = fixed[:lags] if self.recipe.initial == "zeros" else y[:lags]
             return np.zeros((y.shape[1], lags)), np.zeros(count, np.uint32), offset.copy()
