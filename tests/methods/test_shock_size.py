@@ -27,11 +27,13 @@ INSTRUMENT = mc.IV(instrument=1, scale=0)
         (replace(LP, interval="symmetric-t", draws=40, resample="iid"), UNIT),
         (replace(LP, interval="anderson-rubin"), INSTRUMENT),
         (mc.Delta(lags=1, interval="anderson-rubin", model=mc.Proxy()), INSTRUMENT),
+        (mc.InvertedLR(lags=1, draws=39), mc.IRF()),
     ],
     ids=repr,
 )
 def test_a_size_scales_the_estimate_and_its_limits(method, target):
     y = PROCESS.simulate(150, np.random.default_rng(0))
+    y = y[:, 0] if isinstance(method, mc.InvertedLR) else y
     targets = {"one": target, "cut": replace(target, size=-0.25)}
     found = mc.infer(y, method, targets=targets, horizons=range(3))
     one, cut = found.sel(target="one"), found.sel(target="cut")

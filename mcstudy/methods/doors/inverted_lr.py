@@ -20,7 +20,7 @@ from mcstudy.methods.doors.lagged import OFTEN, Lagged
 from mcstudy.methods.models.autoregression import LEVELS
 from mcstudy.methods.models.role import Fitted, Spec, fitted
 from mcstudy.targets.base import Request
-from mcstudy.targets.responses import IRF
+from mcstudy.targets.responses import IRF, size_of
 
 CriticalValues = Literal["grid-bootstrap", "local-to-unity"]
 # For a horizon, restricted slopes (p, M) and the roots (M,) of their LR statistics: the p-values.
@@ -116,7 +116,8 @@ class InvertedLR(Lagged):
                 disjoint |= bool((kept[:, 1:] > kept[:, :-1]).any())
                 at_edge |= bool(kept[:, -1].any())
         estimates = [model.fits.values(one, request.horizons)[..., 0] for one in request.targets]
-        lower, upper = (request.stack([side] * len(estimates)) for side in limits)
+        sized = [np.sort(limits * size_of(one), axis=0) for one in request.targets]
+        lower, upper = (request.stack([one[side] for one in sized]) for side in (0, 1))
         notes = model.notes | {"disjoint_set": float(disjoint), "set_at_grid_edge": float(at_edge)}
         return Outcome(request.stack(estimates), lower, upper, notes)
 
