@@ -7,13 +7,8 @@ from mcstudy.errors import InputError, suggest
 from mcstudy.targets.instrumented import IV
 
 
-def default_method(has_draws: bool, has_controls: bool = False) -> str:
-    """A proxy VAR, since its instrument may have gaps, with sets that allow for a weak one.
-
-    That takes no seasons or exogenous variables, so with those the instrument goes inside the VAR.
-    """
-    if has_controls:
-        return "Bootstrap" if has_draws else 'Delta(interval="anderson-rubin")'
+def default_method(has_draws: bool) -> str:
+    """A proxy VAR, since its instrument may have gaps, with sets that allow for a weak one."""
     if has_draws:
         return "Bootstrap(model=Proxy())"
     return 'Delta(model=Proxy(), interval="anderson-rubin")'

@@ -192,7 +192,7 @@ def infer(
     }
     flags = {name: value for name, value in given.items() if value is not None}
     controlled = bool(exogenous) or seasons is not None
-    usual = instruments.default_method(draws is not None, controlled) if instrument else "Bootstrap"
+    usual = instruments.default_method(draws is not None) if instrument else "Bootstrap"
     chosen = spelling.parse(method or usual, flags, {"lags": mc.AIC()})
     targets = {
         t: spelling.parse(f"IRF({t!r})" if t in _IDENTIFICATIONS else t)

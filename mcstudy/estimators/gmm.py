@@ -69,7 +69,8 @@ class RecentredGMM:
     shift: Array  # (K, K)
 
     def solve(self, batch: Batch, fits: Fits) -> Solution:
-        k, z = len(self.shift), batch.regression(self.inner.lags, self.inner.terms)
+        k, inner = len(self.shift), self.inner
+        z = batch.regression(inner.lags, inner.terms, controls=inner.controls)
         residuals = regression.influence(z, k, len(z) - k - 1, residuals=True)[2]
         shift = self.shift / self.inner.cov_factor  # finishing multiplies by that factor
         return solution(self.zeros, split(fits.params, k)[1], residuals, shift)

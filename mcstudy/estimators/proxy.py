@@ -1,8 +1,8 @@
 """A VAR with instruments that stay outside it (Montiel Olea, Stock & Watson 2021).
 
 It is written as a VAR of all the columns, in which the instruments neither have lags nor enter as
-lags. Their innovations are themselves, less the deterministic terms. So every target and every
-resampling scheme treats them as it does the residuals.
+lags. Their innovations are themselves, less the deterministic terms and any controls. So every
+target and every resampling scheme treats them as it does the residuals.
 """
 
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ import numpy as np
 
 from mcstudy.estimators import regression
 from mcstudy.estimators.batches import Batch, Series
+from mcstudy.estimators.controls import net_of
 from mcstudy.estimators.fits import Fits
 from mcstudy.estimators.var import LeastSquares, VARForm, split
 from mcstudy.kernels.jit import Array, aligned
@@ -52,7 +53,9 @@ class ProxyEstimator:
     def innovations(self, series: Array) -> Array:
         """Those of the instruments (n, instruments, B), from all the `series` (T, K, B)."""
         z = series[self.inner.lags :, list(self.instruments)]
-        return regression.detrended(z, max(self.inner.terms, 1))
+        terms = max(self.inner.terms, 1)
+        z = regression.detrended(z, terms).swapaxes(0, 1)
+        return net_of(self.inner.controls, z, terms).swapaxes(0, 1)
 
     def joined(self, params: Array, series: Array) -> Array:
         """All the parameters, from those of the inner VAR on these `series`."""
@@ -61,7 +64,7 @@ class ProxyEstimator:
         now, *past = (
             np.einsum("tib,tjb->ijb", one, z) for one in (y[lags:], *regression.lagged(y, lags))
         )
-        # The innovations are orthogonal to the deterministic terms, which therefore drop out.
+        # The innovations are orthogonal to the terms and the controls, which therefore drop out.
         cross = (now - np.einsum("imb,mjb->ijb", slopes, np.concatenate(past))) / len(z)
         out = np.zeros((self._size, params.shape[1]))
         out[self._places[0]] = params
@@ -93,6 +96,7 @@ class ProxyEstimator:
         lags, terms, k, inside = self.inner.lags, self.inner.terms, self.form.k, len(self._inside)
         y, z = regression.detrended(series[:, self._inside], terms), self.innovations(series)
         rows = regression.stack(terms, *regression.lagged(y, lags), y[lags:], z)
+        rows = net_of(self.inner.controls, rows, terms)
         _, scores, residuals = regression.influence(rows, k, terms, residuals=True)
         products = residuals[inside:, None] * residuals[:inside]
         products = (products - products.mean(axis=2, keepdims=True)) / len(z)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcstudy.estimators import regression
+from mcstudy.estimators.controls import Controls, count_of, net_of
 from mcstudy.kernels.jit import Array
 
 
@@ -18,19 +19,21 @@ def critical_values() -> dict[str, Any]:
     return dict(json.loads(text))
 
 
-def dickey_fuller(series: Array, lags: int, terms: int) -> tuple[Array, Array]:
+def dickey_fuller(
+    series: Array, lags: int, terms: int, controls: Controls | None = None
+) -> tuple[Array, Array]:
     """rho and its standard error in y_t = rho y_(t-1) + (lags - 1 differences), for (T, 1, B)."""
     y = regression.detrended(series, terms)
     changes = regression.lagged(np.diff(y, axis=0), lags - 1) if lags > 1 else []
-    z = regression.stack(terms, *changes, y[lags - 1 : -1], y[lags:])
+    z = net_of(controls, regression.stack(terms, *changes, y[lags - 1 : -1], y[lags:]), terms)
     lower = regression.factored(z)
-    spread = lower[-1, -1] / np.sqrt(z.shape[1] - len(z) + 1)
+    spread = lower[-1, -1] / np.sqrt(z.shape[1] - len(z) + 1 - count_of(controls))
     return lower[-1, -2] / lower[-2, -2], spread / lower[-2, -2]
 
 
-def adf_statistics(y: Array, lags: int, terms: int) -> Array:
+def adf_statistics(y: Array, lags: int, terms: int, controls: Controls | None = None) -> Array:
     """The t-statistic for a unit root in each column of `y` (T, K)."""
-    rho, se = dickey_fuller(y[:, None, :], lags, terms)
+    rho, se = dickey_fuller(y[:, None, :], lags, terms, controls)
     return np.asarray((rho - 1) / se)
 
 
@@ -58,10 +61,12 @@ def plausible_c(t: float, grid: tuple[float, ...], alpha: float, terms: int) -> 
     return distance <= max(distance.min(), 0), empty
 
 
-def not_rejected(y: Array, lags: int, terms: int, size: float) -> tuple[int, ...]:
+def not_rejected(
+    y: Array, lags: int, terms: int, size: float, controls: Controls | None = None
+) -> tuple[int, ...]:
     """The variables whose unit root an ADF test of this `size` does not reject."""
     limit = _belt((0.0,), size, terms)[0][0]
-    return tuple(int(i) for i in np.flatnonzero(adf_statistics(y, lags, terms) > limit))
+    return tuple(int(i) for i in np.flatnonzero(adf_statistics(y, lags, terms, controls) > limit))
 
 
 def differenced(y: Array, variables: tuple[int, ...]) -> Array:

@@ -17,10 +17,7 @@ class Need(enum.Enum):
     START = "has no meaning for an ARFIMA model, which starts from zero. Leave it out."
     MEAN = "needs a mean to start from, and a VECM has none."
     ANY_ESTIMATOR = "needs draws from a VAR in levels or an ARFIMA model."
-    CONTROLS = (
-        "needs a VAR in levels, Differences() or Johansen(), by least squares. Leave it out, or "
-        "change the model."
-    )
+    CONTROLS = "needs a VAR or a VECM, fitted by least squares. Leave it out, or change the model."
     # What an estimator gives.
     ROWS = "works on the rows of a least-squares regression, not with a VECM or an ARFIMA fit."
     ERRORS = (

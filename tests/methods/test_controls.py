@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 import mcstudy as mc
 from mcstudy.estimators.batches import Series
 from mcstudy.estimators.bias import pope_seasonal
+from mcstudy.estimators.controls import controls_for
+from mcstudy.estimators.unit_root import adf_statistics
 from mcstudy.estimators.var import LeastSquares, VARForm, fit_and_factor
 from mcstudy.targets.base import Target
 
@@ -123,6 +125,67 @@ def test_an_instrument_with_gaps():
     assert found.attrs["first_stage"] > 10
 
 
+def test_a_proxy_var_is_two_stage_least_squares():
+    """On impact, with White's errors. Its instrument has seasons and moves with `exog` too."""
+    y, x = data()
+    z = np.random.default_rng(1).standard_normal(120) + dummies(120) @ [9, -4, 2] + x[:, 0]
+    controls = y[:-1], dummies(120)[1:], x[1:]
+    u = least_squares(y[1:], *controls)[1]
+    z[1:] += u[:, 0]
+    own = least_squares(z[1:], *controls)[1]
+    ratio = own @ u[:, 1] / (own @ u[:, 0])
+    error = np.linalg.norm(own * (u[:, 1] - ratio * u[:, 0])) / abs(own @ u[:, 0])
+    asked = {"target": mc.IV(instrument=2, scale=0), "horizons": [0], "exog": x}
+    options = {"lags": 1, "seasons": 4, "model": mc.Proxy()}
+    found = mc.distribution(np.column_stack([y, z]), mc.Delta(**options), **asked)
+    assert_allclose([found.estimate[0, 1, 0], found.se[0, 1, 0]], [ratio, error], rtol=1e-6)
+    drawn = mc.distribution(np.column_stack([y, z]), mc.Bootstrap(**options), **asked)
+    assert drawn.draws[:, 0, 1].std() == pytest.approx(error, rel=0.25)
+
+
+def test_a_pretest_has_the_dummies_too():
+    y = data(strength=0)[0]
+    y[:, 1] = y[:, 1].cumsum() - 2 * np.arange(120)
+    y += dummies(120) @ [[30, 1], [-20, 90], [5, 40]]
+    b, u, weights = least_squares(y[2:, 1], y[1:-1, 1], np.diff(y[:-1, 1]), dummies(120)[2:])
+    statistic = (b[0] - 1) / np.sqrt(u @ u / (118 - 6) * weights[0] @ weights[0])
+    assert adf_statistics(y, 2, 1, controls_for(120, 4, None))[1] == pytest.approx(statistic)
+    tested, known = (
+        mc.infer(y, mc.Delta(lags=2, seasons=4, model=model), horizons=range(3))["lower"]
+        for model in (mc.Pretest(), mc.Differences(variables=[1]))
+    )
+    assert_allclose(tested, known)
+
+
+def test_gmm_weights_the_residuals_of_the_whole_regression():
+    y, x = data()
+    u = least_squares(y[1:], y[:-1], dummies(120)[1:], x[1:])[1]
+    products = u[:, [0, 0, 1]] * u[:, [0, 1, 1]]
+    moments, second = products.sum(axis=0) / 112, products.T @ products / 119
+    variances = (moments - second[1] / second[1, 1] * moments[1])[[0, 2]]
+    pattern = [[np.nan, 0], [0, np.nan]]
+    method = mc.Bootstrap(lags=1, seasons=4, draws=400)
+    found = mc.distribution(y, method, target=mc.IRF(impact=pattern), horizons=[0], exog=x)
+    assert_allclose(found.estimate[0].diagonal() ** 2, variances, rtol=1e-6)
+    assert_allclose(found.draws.mean(axis=0), found.estimate, atol=0.02)
+    test = mc.infer(y, mc.JTest(lags=1, seasons=4, impact=pattern), exog=x)
+    assert test.attrs["j_statistic"] == pytest.approx(119 * moments[1] ** 2 / second[1, 1])
+
+
+def test_long_run_projections_at_one_step_are_the_var():
+    y, x = data()
+    asked = {"target": mc.IRF("long-run"), "horizons": [0, 1], "exog": x}
+    var, projection = (
+        mc.distribution(y, method, **asked)
+        for method in (
+            mc.Delta(lags=2, seasons=4),
+            replace(LP, lags=2, augment=0, variance="system"),
+        )
+    )
+    assert_allclose(projection.estimate, var.estimate, atol=1e-9)
+    assert_allclose(projection.se, var.se, rtol=1e-5)
+
+
 @pytest.mark.parametrize("sample", ["common", "own"])
 def test_criteria_count_the_controls(sample):
     chosen = set()
@@ -198,6 +261,20 @@ def test_pope_with_seasons():
     assert np.abs(formula(replace(batch, controls=None)) - errors.mean(axis=0)).max() > 0.007
 
 
+def test_iterated_pope_with_seasons_solves_its_equation():
+    """For an AR(1), b = 2 rho + 4 rho^3 / (1 + rho^2), where a single mean gives 1 + 3 rho."""
+    y = mc.AR(ar=[0.7]).simulate(60, np.random.default_rng(0)) + dummies(60) @ [[3], [-2], [5]]
+    plain = mc.fit_var(y, lags=1, seasons=4).ar.item()
+    method = mc.PointEstimate(lags=1, seasons=4, bias="iterated-pope")
+    rho = mc.infer(y, method, targets=PLAIN, horizons=[1])["estimate"].item()
+    assert rho - (2 * rho + 4 * rho**3 / (1 + rho**2)) / 59 == pytest.approx(plain, abs=1e-7)
+    method = replace(LP, interval="hall", draws=40, var_bias="iterated-pope")
+    found = mc.distribution(y, method, target=mc.IRF(), horizons=[1])
+    band = mc.infer(y, method, targets=PLAIN, horizons=[1])
+    centre = band["lower"].item() - found.estimate.item() + found.quantile(0.95).item()
+    assert centre == pytest.approx(rho)
+
+
 @pytest.mark.parametrize(
     "method",
     [
@@ -230,9 +307,8 @@ DELTA = mc.Delta(lags=1)
         (lambda: mc.Delta(lags=1, seasons=1), "2 or more"),
         (lambda: mc.Delta(lags=1, seasons=True), "whole number"),
         (lambda: mc.Wright(lags=1, seasons=4), "no option 'seasons'. Use Bootstrap"),
-        (lambda: mc.Delta(lags=1, seasons=4, model=mc.Pretest()), "needs a VAR in levels"),
-        (lambda: mc.Delta(seasons=4, model=mc.CSS()), "needs a VAR in levels"),
-        (lambda: mc.Delta(lags=1, seasons=4, model=mc.Proxy()), "not offered with Proxy"),
+        (lambda: mc.Delta(lags=1, exog=X), r"mc.infer\(y, method, exog=x\)"),
+        (lambda: mc.Delta(seasons=4, model=mc.CSS()), "needs a VAR or a VECM"),
         (lambda: replace(BOOT, estimator=mc.CSS()), "by least squares"),
         (lambda: replace(LP, bias="herbst-johannsen"), "no formula with `seasons`"),
         (lambda: mc.infer(Y, replace(DELTA, seasons=120)), "119 regressors"),
@@ -240,7 +316,7 @@ DELTA = mc.Delta(lags=1)
         (lambda: mc.infer(Y, BOOT, targets={"t": Novel()}), "cannot take `seasons`"),
         (lambda: mc.infer(Y, lambda y, query, rng: 0, exog=X), "plug-in, cannot take `exog`"),
         (lambda: mc.infer(Y, mc.PesaventoRossi(lags=1), exog=X), "cannot take `exog`"),
-        (lambda: mc.infer(Y, replace(DELTA, model=mc.Pretest()), exog=X), "`exog` needs a VAR"),
+        (lambda: mc.infer(Y, replace(DELTA, model=mc.Pretest()), exog=X), "do not hold with"),
         (lambda: mc.infer(Y, replace(DELTA, bias="pope"), exog=X), "no formula with `exog`"),
         (lambda: mc.infer(Y, replace(DELTA, variance="sieve"), exog=X), "not with `exog`"),
         (lambda: mc.infer(Y, LP, exog=X, horizons=[60]), "at horizon 60"),

@@ -198,16 +198,3 @@ def test_refusals(call, words, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(mc.InputError, match=words):
         call()
-
-
-@pytest.mark.parametrize(
-    ("method", "target"),
-    [
-        (mc.Delta(lags=1, seasons=4), mc.IRF(impact=[[np.nan, 0], [0, np.nan]])),
-        (mc.LocalProjection(lags=2, variance="system", seasons=4), mc.IRF("long-run")),
-    ],
-)
-def test_fits_that_would_ignore_seasons_refuse_them(method, target):
-    y = np.random.default_rng(0).normal(size=(200, 2))
-    with pytest.raises(mc.InputError, match="`seasons` or `exog`"):
-        mc.infer(y, method, targets={"one": target})

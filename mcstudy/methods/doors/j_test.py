@@ -36,6 +36,7 @@ class JTest(Lagged):
     impact: ArrayLike
     draws: int | None = None
     cov_divisor: Divisor = "df"
+    seasons: int | None = None
 
     def __post_init__(self) -> None:
         self._set("impact", checked_pattern(self.impact, "JTest"))
@@ -61,7 +62,9 @@ class JTest(Lagged):
         check_size(self._pattern, k, "JTest")
 
     def _answer(self, sample: Sample, request: Request, seed: int) -> Outcome:
-        spec = Spec(self.fitted_model, self.order, self.trend, self.cov_divisor)
+        spec = Spec(
+            self.fitted_model, self.order, self.trend, self.cov_divisor, seasons=self.seasons
+        )
         model = fitted(sample, spec)
         restricted = by_gmm(model, model.fits, model.estimator, zeros_of(self._pattern))
         notes = model.notes | {"j_statistic": restricted.notes["j_statistic"]}
@@ -87,7 +90,8 @@ class JTest(Lagged):
     def cautions(self, diagnostics: Mapping[str, float], periods: int, k: int) -> list[str]:
         found, lags = super().cautions(diagnostics, periods, k), diagnostics.get("lag_chosen", 0)
         rows = periods - lags
-        ratio = rows / (rows - k * lags - self.fitted_model.terms(self.trend))
+        terms = self.fitted_model.terms(self.trend) + (self.seasons or 1) - 1
+        ratio = rows / (rows - k * lags - terms)
         if self.draws is None and ratio ** (3 if self.cov_divisor == "df" else 1) > _INFLATED:
             found.append(
                 "with so many lags for the sample, the chi-squared p-value of J is too small, and "

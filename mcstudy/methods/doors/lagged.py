@@ -42,7 +42,10 @@ _ALLOW_CONTROLS = IRF, FEVD, HalfLife, IV, Parameter, LookingAhead
 class Lagged(Method):
     """A method that fits `lags` lags and a `trend`: "n" none, "c" intercept, "ct" both."""
 
-    refused = {"seasons": "Use Bootstrap, Delta, LocalProjection, Posterior or PointEstimate."}
+    refused = {
+        "seasons": "Use Bootstrap, Delta, LocalProjection, Posterior or PointEstimate.",
+        "exog": "It is data, so give it beside the method: mc.infer(y, method, exog=x), or --exog.",
+    }
     forecasts: ClassVar[bool] = False  # whether it serves a `Forecast`
     lags: Lags | None = None
     trend: Trend = "c"
@@ -74,11 +77,6 @@ class Lagged(Method):
         for target in request.targets:
             if isinstance(target, Target) and not isinstance(target, _ALLOW_CONTROLS):
                 raise InputError(f"{target!r} cannot take `seasons` or `exog`. Leave them out.")
-            if overidentified.surplus_zeros(target):
-                raise InputError(
-                    "an overidentified `impact` is fitted by GMM, which cannot take `seasons` or "
-                    "`exog`. Leave them out, or free entries until it is exactly identified."
-                )
         terms = self.fitted_model.terms(self.trend) + count
         if orders.feasible_order(periods, k, terms) < 1:
             raise InputError(

@@ -8,7 +8,6 @@ from typing import Literal, cast, get_args
 
 import numpy as np
 
-from mcstudy.errors import InputError
 from mcstudy.estimators import regression
 from mcstudy.estimators.batches import Series
 from mcstudy.estimators.direct_projections import DirectProjections
@@ -312,11 +311,6 @@ class LocalProjection(Banded):
                 "variance",
                 'cannot serve long-run identification, which needs variance="system", with '
                 'interval="normal" or a studentized bootstrap of residuals.',
-            )
-        if any(map(_is_long_run, request.targets)) and self._control_count(request):
-            raise InputError(
-                "projections cannot combine long-run identification with `seasons` or `exog`. "
-                "Leave those out, or use a VAR."
             )
         self._check_instruments([t for t in request.targets if isinstance(t, IV)])
         last = max(last_needed(target, request.horizons) for target in request.targets)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from mcstudy.errors import InputError
 from mcstudy.estimators import regression, unit_root
 from mcstudy.estimators.controls import Controls, count_of
 from mcstudy.estimators.fits import Fits
@@ -17,7 +18,7 @@ from mcstudy.methods.needs import Need
 class Autoregression(Model):
     @property
     def gives(self) -> Collection[Need]:
-        return {*super().gives, *OF_THE_ESTIMATOR, Need.VAR, Need.START, Need.MEAN}
+        return {*super().gives, *OF_THE_ESTIMATOR, Need.VAR, Need.START, Need.MEAN, Need.CONTROLS}
 
     def _fit(
         self,
@@ -63,12 +64,12 @@ class Levels(Autoregression):
 
     @property
     def gives(self) -> Collection[Need]:
-        return {*super().gives, Need.LEVELS, Need.ANY_ESTIMATOR, Need.CONTROLS}
+        return {*super().gives, Need.LEVELS, Need.ANY_ESTIMATOR}
 
     def fit(self, y: Array, spec: Spec) -> Fitted:
         return self._fit(y, spec, (), {})
 
-    def fit_with_controls(self, y: Array, spec: Spec, controls: Controls) -> Fitted:
+    def fit_with_controls(self, y: Array, spec: Spec, controls: Controls | None) -> Fitted:
         return self._fit(y, spec, (), {}, controls)
 
 
@@ -89,10 +90,6 @@ class Differences(Autoregression):
             self._indices("variables", "must be a list such as [0, 2].")
 
     @property
-    def gives(self) -> Collection[Need]:
-        return {*super().gives, Need.CONTROLS}
-
-    @property
     def rows_lost(self) -> tuple[int, ...]:
         return (1,)
 
@@ -110,7 +107,8 @@ class Differences(Autoregression):
 class Pretest(Autoregression):
     """Difference each variable whose unit root an ADF test of this `size` does not reject.
 
-    The intervals then ignore the test, as applied work does (KL 12.7.5).
+    The intervals then ignore the test, as applied work does (KL 12.7.5). With `seasons`, the test's
+    regression has the dummies too, which leaves its limit as it is.
     """
 
     size: float = 0.05
@@ -122,7 +120,17 @@ class Pretest(Autoregression):
     def rows_lost(self) -> tuple[int, ...]:
         return 0, 1
 
+    def check_exog(self) -> None:
+        raise InputError(
+            "Pretest uses tables that do not hold with `exog`, such as a step dummy. Choose what "
+            "to difference with mc.Differences(variables=), or leave `model` out."
+        )
+
     def fit(self, y: Array, spec: Spec) -> Fitted:
+        return self.fit_with_controls(y, spec, None)
+
+    def fit_with_controls(self, y: Array, spec: Spec, controls: Controls | None) -> Fitted:
         terms = self.terms(spec.trend)
-        found = unit_root.not_rejected(y, spec.lags.choose(y, terms), terms, self.size)
-        return self._fit(y, spec, found, {"variables_differenced": float(len(found))})
+        lags = spec.lags.choose(y, terms, controls)
+        found = unit_root.not_rejected(y, lags, terms, self.size, controls)
+        return self._fit(y, spec, found, {"variables_differenced": float(len(found))}, controls)

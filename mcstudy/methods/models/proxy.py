@@ -35,12 +35,13 @@ class Proxy(Model):
     """
 
     wording: ClassVar[Mapping[Need, str]] = dict.fromkeys(
-        (Need.VAR, Need.LEVELS, Need.ROWS, Need.ANY_ESTIMATOR, Need.CONTROLS), _INSIDE
+        (Need.VAR, Need.LEVELS, Need.ROWS, Need.ANY_ESTIMATOR), _INSIDE
     )
 
     @property
     def gives(self) -> Collection[Need]:
-        return {*super().gives, Need.ERRORS, Need.CHOICE_OF_ERRORS, Need.START, Need.MEAN}
+        errors = Need.ERRORS, Need.CHOICE_OF_ERRORS
+        return {*super().gives, *errors, Need.START, Need.MEAN, Need.CONTROLS}
 
     def for_request(self, request: Request) -> Model:
         outside = instruments_of(request.targets)
@@ -68,8 +69,12 @@ class _Outside(Proxy):
         return proxy.others(k, self.instruments)
 
     def fit(self, y: Array, spec: Spec) -> Fitted:
+        return self.fit_with_controls(y, spec, None)
+
+    def fit_with_controls(self, y: Array, spec: Spec, controls: Controls | None) -> Fitted:
         inside, outside = self.regressors(y.shape[1]), list(self.instruments)
-        model = LEVELS.fit(np.ascontiguousarray(y[:, inside]), spec._replace(cov_divisor="n"))
+        variables = np.ascontiguousarray(y[:, inside])
+        model = LEVELS.fit_with_controls(variables, spec._replace(cov_divisor="n"), controls)
         assert isinstance(model.estimator, LeastSquares)
         estimator = proxy.ProxyEstimator(model.estimator, self.instruments)
         series, residuals = y.copy(), np.empty((len(model.residuals), y.shape[1]))
