@@ -10,7 +10,9 @@ import xarray as xr
 
 from mcstudy.api import far_values, frames
 from mcstudy.errors import InputError
+from mcstudy.estimators.controls import exog_label
 from mcstudy.kernels.jit import Array
+from mcstudy.methods.base import Sample
 
 _LEAST_OBSERVED = 10  # values of an instrument
 
@@ -67,6 +69,21 @@ def as_data(y: Any, instruments: tuple[int, ...] = ()) -> tuple[Array, list[str]
     return data, names
 
 
+def as_sample(
+    y: object, exog: object, instruments: tuple[int, ...] = ()
+) -> tuple[Sample, list[str]]:
+    """The data with their exogenous variables, and the names of the columns of `y`."""
+    data, names = as_data(y, instruments)
+    return Sample(data, instruments, as_exog(exog, y, data), exog_names=_names(exog)), names
+
+
+def _names(exog: object) -> tuple[str, ...]:
+    if isinstance(exog, pd.Series):
+        return () if exog.name is None else (str(exog.name),)
+    is_named = isinstance(exog, pd.DataFrame) and not isinstance(exog.columns, pd.RangeIndex)
+    return tuple(map(str, getattr(exog, "columns", ()))) if is_named else ()
+
+
 def as_exog(exog: Any, y: Any, data: Array) -> Array | None:
     """Finite numbers (T, m) for the dates of `y`, whose array is `data`; None if `exog` is."""
     if exog is None:
@@ -90,15 +107,22 @@ def as_exog(exog: Any, y: Any, data: Array) -> Array | None:
         raise InputError(
             "exog and y have different indexes. Align them, as exog.loc[y.index] does."
         )
+    is_frame = isinstance(exog, pd.DataFrame | pd.Series)
+    if is_frame and not labelled:
+        frames.check_index(exog.index)
+    rows = exog.index if is_frame else pd.RangeIndex(len(columns))
+    places = [exog_label(j, _names(exog)) for j in range(columns.shape[1])]
     if not np.isfinite(columns).all():
         row, column = np.argwhere(~np.isfinite(columns))[0]
         raise InputError(
-            f"column {column} of exog is missing or infinite in row "
-            f"{exog.index[row] if labelled else row}. Keep a stretch of complete rows."
+            f"{places[column]} is missing or infinite in row {rows[row]}. Keep a stretch of "
+            "complete rows."
         )
     for j, column in enumerate(columns.T):
         if (column[:, None] == data).all(axis=0).any():
-            raise InputError(f"column {j} of exog is also a column of y. Leave it out of one.")
+            raise InputError(f"{places[j]} is also a column of y. Leave it out of one.")
+    if is_frame or far_values.may_hold_marks(columns):
+        far_values.warn_of_far_values(columns, places, rows, "keep a stretch of rows without it")
     return columns
 
 

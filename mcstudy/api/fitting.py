@@ -8,7 +8,8 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcstudy.api.data import as_data, as_exog
+from mcstudy.api.data import as_exog, as_sample
+from mcstudy.api.seasons import check_seasons
 from mcstudy.errors import InputError, suggest
 from mcstudy.estimators import johansen, regression
 from mcstudy.estimators.batches import Series, batch_ranges
@@ -18,7 +19,6 @@ from mcstudy.estimators.var import LeastSquares, VARForm, split
 from mcstudy.estimators.var_fit import VARFit, as_matrices, drift_coefficients
 from mcstudy.kernels import layout
 from mcstudy.kernels.jit import Array, aligned
-from mcstudy.methods.base import Sample
 from mcstudy.methods.doors.delta import PointEstimate
 from mcstudy.methods.doors.lagged import Divisor, Trend
 from mcstudy.methods.models.error_correction import Deterministic, Johansen
@@ -40,9 +40,9 @@ def _checked(method: PointEstimate, periods: int, k: int, exog: Array | None) ->
 
 
 def _fitted(y: ArrayLike, method: PointEstimate, exog: ArrayLike | None) -> tuple[Array, Fitted]:
-    data = as_data(y)[0]
-    sample = Sample(data, exog=as_exog(exog, y, data))
-    return data, _checked(method, *sample.shape, sample.exog).fit(sample)
+    sample = as_sample(y, exog)[0]
+    check_seasons(y, method.seasons)
+    return sample.y, _checked(method, *sample.shape, sample.exog).fit(sample)
 
 
 def fit_var(

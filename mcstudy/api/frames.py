@@ -161,15 +161,27 @@ def _check_labels(index: pd.Index) -> None:
     _warn(message)
 
 
-def check_index(index: pd.Index, gaps_known: bool = False) -> None:
-    """Refuse dates that run backwards, repeat or stack units, however they are spelt."""
-    if isinstance(index, pd.RangeIndex) and index.step > 0:
-        return
+def _flat(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.MultiIndex):
         index = _single_level(index)
     if isinstance(index, pd.CategoricalIndex):
         index = pd.Index(np.asarray(index), name=index.name)
-    if (stamps := _parsed(index)) is None:
+    return index
+
+
+def as_dates(index: pd.Index) -> pd.Index:
+    """The index as pandas dates if it holds any, and otherwise as one level of labels."""
+    if isinstance(index, pd.RangeIndex):
+        return index
+    stamps = _parsed(index := _flat(index))
+    return index if stamps is None else stamps
+
+
+def check_index(index: pd.Index, gaps_known: bool = False) -> None:
+    """Refuse dates that run backwards, repeat or stack units, however they are spelt."""
+    if isinstance(index, pd.RangeIndex) and index.step > 0:
+        return
+    if (stamps := _parsed(index := _flat(index))) is None:
         _check_labels(index)
     else:
         _check_dates(stamps, index, gaps_known)

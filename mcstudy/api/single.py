@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from mcstudy.api.answers import as_dataset
 from mcstudy.api.blanks import faulty_column, report_blanks
-from mcstudy.api.data import as_data, as_exog, check_rank
+from mcstudy.api.data import as_sample, check_rank
 from mcstudy.api.fitting import fit_var
+from mcstudy.api.seasons import check_seasons, seasons_of
 from mcstudy.design import request as checks
 from mcstudy.design.by_cell import ByCell, check_supplied
 from mcstudy.errors import EstimationError, InputError
@@ -91,9 +92,8 @@ def infer(
     every equation at their own date and are held fixed in draws.
     """
     instruments = instruments_of(targets.values()) if isinstance(targets, Mapping) else ()
-    data, names = as_data(y, instruments)
-    sample = Sample(data, instruments, as_exog(exog, y, data))
-    data, cell = sample.y, {"T": len(data)}
+    sample, names = as_sample(y, exog, instruments)
+    data, cell = sample.y, {"T": len(sample.y)}
     if isinstance(method, ByCell):
         check_supplied(method.function, "outside a study there is only T, and ByCell", cell)
         method = method.function(**method.arguments(cell))
@@ -109,6 +109,7 @@ def infer(
     request = Request(enough, wanted, checks.checked_levels(levels), tuple(named))
     request = _with_exog(request.for_variables(data.shape[1]), method, sample)
     if isinstance(method, Method):
+        check_seasons(y, seasons_of(method))
         method.check(len(data), data.shape[1], request)
         if (needed := method.memory(len(data), data.shape[1], request)) > 2**30:
             _check_memory(needed)
@@ -157,9 +158,9 @@ def distribution(
     In a plug-in, pass `target=query.target, horizons=query.horizons, seed=rng`: the draws are then
     the very ones that `method` makes in that replication. `exog` is as in `infer`.
     """
-    data, names = as_data(y, instruments_of([target]))
-    sample = Sample(data, instruments_of([target]), as_exog(exog, y, data))
+    sample, names = as_sample(y, exog, instruments_of([target]))
     source = checked_source(method)
+    check_seasons(y, seasons_of(source))
     data = sample.y
     checks.check_role(target, "target", "target")
     wanted = checks.checked_horizons(horizons)

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -40,7 +39,11 @@ def transformed(
             f"the file has {len(names)} series. Choose up to {MOST_VARIABLES} with --columns."
         )
     for name in (name for name in exog if name not in names):
-        raise InputError(f"--exog {name}: there is no such column in use. {suggest(name, names)}")
+        raise InputError(
+            f"--exog {name}: there is no such column in use. {suggest(name, names)} Text and even "
+            "steps are not read as data: write a dummy as 0 and 1, and ask for a trend with "
+            "--method 'Bootstrap(trend=\"ct\")'."
+        )
     if set(names) <= set(exog):
         raise InputError("--exog takes every column. Leave at least one as a variable.")
     for flag, listed in (("--log", logs), ("--diff", differences)):
@@ -75,22 +78,6 @@ def transformed(
     return out
 
 
-def check_seasons(data: pd.DataFrame, seasons: int, closed_up: bool) -> None:
-    """Refuse rows whose places in the file do not give their seasons."""
-    if closed_up:
-        raise InputError(
-            "--seasons counts rows, and closing up gaps would move them to other seasons. Leave "
-            "--drop-missing out, and choose a complete stretch with --start and --end."
-        )
-    index = data.index
-    if isinstance(index, pd.PeriodIndex) and index.freqstr[0] in "QM" and len(index) > 1:
-        yearly = {"Q": 4, "M": 12}[index.freqstr[0]] / (index[1].ordinal - index[0].ordinal)
-        if seasons != yearly:
-            warnings.warn(
-                f"--seasons is {seasons}, and these data have {yearly:g} rows a year.", stacklevel=2
-            )
-
-
 def describe(data: pd.DataFrame, path: Path, instrument: str | None = None) -> str:
     dropped, index = data.attrs["dropped"], data.index
     reasons = ", ".join(f"{count} {why}" for why, count in dropped.items())
@@ -107,11 +94,13 @@ def describe(data: pd.DataFrame, path: Path, instrument: str | None = None) -> s
     ])  # fmt: skip
 
 
-def caption(result: xr.Dataset, method: object) -> str:
-    """The method and the lag order that it used, for a figure."""
+def caption(result: xr.Dataset, method: object, exog: Sequence[str] = ()) -> str:
+    """The method, the lag order that it used and the exogenous variables, for a figure."""
     lags = result.attrs.get("lag_chosen")
     spelt = " ".join(source(method, "").split())
-    return spelt if lags is None else f"{spelt}, with {lags:g} lag{'' if lags == 1 else 's'}"
+    if lags is not None:
+        spelt += f", with {lags:g} lag{'' if lags == 1 else 's'}"
+    return f"{spelt}\nexogenous: {', '.join(exog)}" if exog else spelt
 
 
 def remarks(result: xr.Dataset, method: Any, targets: dict[str, Any]) -> Iterator[str]:

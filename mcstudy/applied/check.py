@@ -3,7 +3,8 @@
 import itertools
 import json
 import textwrap
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ import pandas as pd
 
 from mcstudy.analysis.layout import PATH
 from mcstudy.api.study import Study
-from mcstudy.applied.plausible import longer, plausible_processes
+from mcstudy.applied.plausible import longer
 from mcstudy.applied.spelling import source
+from mcstudy.dgp.base import Process
 from mcstudy.errors import InputError
 from mcstudy.methods.biases.built_in import BootstrapBias
 from mcstudy.methods.doors.bootstrap import Bootstrap
@@ -59,16 +61,21 @@ design = mc.Design(
 
 
 def candidates(
-    lags: int, periods: int, k: int, request: Request, draws: int = DRAWS
+    lags: int,
+    periods: int,
+    k: int,
+    request: Request,
+    draws: int = DRAWS,
+    seasons: int | None = None,
 ) -> dict[str, Any]:
     """The usual intervals, less those that this sample or these targets rule out."""
     corrected: dict[str, Any] = {"draws": draws, "bias": BootstrapBias(draws=min(draws, 250))}
-    known = {
+    known: dict[str, Bootstrap | Delta | LocalProjection | Posterior] = {
         "bootstrap": Bootstrap(lags=lags, draws=draws),
         "hall": Bootstrap(lags=lags, draws=draws, interval="hall"),
         "delta": Delta(lags=lags),
         "kilian": Bootstrap(lags=lags, **corrected),
-        "kilian_longer": Bootstrap(lags=longer(lags, periods, k), **corrected),
+        "kilian_longer": Bootstrap(lags=longer(lags, periods, k, seasons), **corrected),
         "kilian_augmented": Bootstrap(lags=lags, augment=1, **corrected),
         "lp_augmented": LocalProjection(lags=lags, augment=1, variance="robust"),
     }
@@ -81,20 +88,21 @@ def candidates(
         del known["lp_augmented"]
     for name, method in list(known.items()):
         try:
-            method.check(periods, k, request)
+            known[name] = replace(method, seasons=seasons)
+            known[name].check(periods, k, request)
         except InputError:
             del known[name]
     return known
 
 
-def _entries(parts: dict[str, Any], indent: int) -> str:
+def _entries(parts: Mapping[str, object], indent: int) -> str:
     lines = "".join(f"{json.dumps(name)}: {source(part)},\n" for name, part in parts.items())
     return "{\n" + textwrap.indent(lines, " " * (indent + 4)) + " " * indent + "}"
 
 
 def write_design(
     data: pd.DataFrame,
-    lags: int,
+    processes: Mapping[str, Process],
     methods: dict[str, Any],
     targets: dict[str, Any],
     request: Request,
@@ -103,7 +111,6 @@ def write_design(
     stem: Path,
 ) -> Path:
     """Write the study as `stem`.py, or under a numbered name if that holds something else."""
-    processes = plausible_processes(data, lags=lags)
     if any(getattr(target, "identification", "") == "long-run" for target in targets.values()):
         processes = {
             name: processes[name] for name in ("corrected", "longer")

@@ -5,8 +5,10 @@ from numpy.typing import ArrayLike
 
 from mcstudy.api.data import as_data, check_rank
 from mcstudy.api.fitting import fit_var
+from mcstudy.api.seasons import check_seasons
 from mcstudy.dgp.linear import fractional_weights
 from mcstudy.dgp.processes import VAR, VARFIMA
+from mcstudy.estimators.controls import controls_for
 from mcstudy.estimators.var_fit import as_lanes, as_matrices
 from mcstudy.kernels import stability
 from mcstudy.kernels.jit import Array
@@ -20,9 +22,9 @@ from mcstudy.methods.models.orders import AIC, Order
 _NEARLY_ONE = 0.999
 
 
-def longer(lags: int, periods: int, k: int) -> int:
+def longer(lags: int, periods: int, k: int, seasons: int | None = None) -> int:
     """Twice the lags, or as many more as leave two rows for each regressor."""
-    return max(lags, min(max(2 * lags, lags + 2), (periods - 2) // (2 * k + 1)))
+    return max(lags, min(max(2 * lags, lags + 2), (periods - 2 * (seasons or 1)) // (2 * k + 1)))
 
 
 def _scaled(ar: Array, factor: float) -> Array:
@@ -30,9 +32,9 @@ def _scaled(ar: Array, factor: float) -> Array:
     return ar * factor ** np.arange(1, len(ar) + 1)[:, None, None]
 
 
-def _corrected(y: Array, lags: int) -> tuple[Array, Array]:
+def _corrected(y: Array, lags: int, seasons: int | None) -> tuple[Array, Array]:
     """Slopes after Pope's correction, kept stationary, and the residual covariance."""
-    fits = corrected(PointEstimate(lags=lags).fit(Sample(y)), Pope())[1].public()
+    fits = corrected(PointEstimate(lags=lags, seasons=seasons).fit(Sample(y)), Pope())[1].public()
     return _scaled(fits.ar[0], min(1, _NEARLY_ONE / fits.roots[0, 0])), fits.cov[0]
 
 
@@ -60,24 +62,39 @@ def _memory(y: Array) -> Array:
     return np.asarray(np.clip(np.where(d > 0.75, from_changes, d), 0, 0.95).round(2))
 
 
-def plausible_processes(y: ArrayLike, *, lags: int | Order = AIC()) -> dict[str, VAR | VARFIMA]:
+def _adjusted(y: Array, dummies: Array) -> Array:
+    """`y` less its seasonal pattern, which is fitted to its changes so that no trend distorts it."""
+    changes = np.column_stack([np.diff(dummies, axis=0), np.ones(len(y) - 1)])
+    return np.asarray(y - dummies @ np.linalg.lstsq(changes, np.diff(y, axis=0))[0][:-1])
+
+
+def plausible_processes(
+    y: ArrayLike, *, lags: int | Order = AIC(), seasons: int | None = None
+) -> dict[str, VAR | VARFIMA]:
     """Four Gaussian processes fitted to `y`, by name.
 
     "corrected" is the VAR after Pope's correction, "longer" the same with about twice the lags,
     "fractional" a VAR of the fractional differences, and "unit_root" the first with its largest
     root moved to modulus 1.
+
+    With `seasons`, the fits have seasonal dummies, and the processes leave the pattern out. The
+    dummies of a method with those `seasons` would take it out again.
     """
     data, names = as_data(y)
     check_rank(data, names)
-    order = len(fit_var(data, lags=lags).ar)
-    (ar, cov), more = _corrected(data, order), _corrected(data, longer(order, *data.shape))
+    order = len(fit_var(data, lags=lags, seasons=seasons).ar)
+    check_seasons(y, seasons)
+    if (controls := controls_for(len(data), seasons, None)) is not None:
+        data = _adjusted(data, controls.columns)
+    ar, cov = _corrected(data, order, seasons)
+    more = _corrected(data, longer(order, len(data), len(names), seasons), seasons)
     d = _memory(data)
     centred = data - np.where(d < 0.5, data.mean(axis=0), data[0])
     weights = fractional_weights(-d, len(data))
     filtered = np.column_stack(
         [np.convolve(w, x)[: len(data)] for w, x in zip(weights.T, centred.T, strict=True)]
     )
-    short = _corrected(filtered, order)
+    short = _corrected(filtered, order, seasons)
     return {
         "corrected": VAR(ar=ar, cov=cov),
         "longer": VAR(ar=more[0], cov=more[1]),

@@ -38,6 +38,7 @@ def _checked(
 ) -> Any:
     """Run the check, print its findings and return the method that it recommends."""
     import mcstudy as mc
+    from mcstudy.api.seasons import seasons_of
     from mcstudy.applied import check
     from mcstudy.design import request as checks
     from mcstudy.targets.base import Request
@@ -46,14 +47,16 @@ def _checked(
     request = Request(
         tuple(targets.values()), tuple(asked["horizons"]), checks.checked_levels(asked["levels"])
     )
-    lags = len(mc.fit_var(data, lags=flags.get("lags", mc.AIC())).ar)
+    seasons = seasons_of(own) or flags.get("seasons")
+    lags = len(mc.fit_var(data, lags=flags.get("lags", mc.AIC()), seasons=seasons).ar)
     draws = flags.get("draws", check.DRAWS)
-    methods = check.candidates(lags, len(data), data.shape[1], request, draws) | (
+    methods = check.candidates(lags, len(data), data.shape[1], request, draws, seasons) | (
         {"yours": own} if own else {}
     )
     stem = out.with_name(re.sub(r"[^\w-]", "_", file.stem) + "-check")
+    processes = mc.plausible_processes(data, lags=lags, seasons=seasons)
     design = check.write_design(
-        data, lags, methods, targets, request, replications, asked["seed"], stem
+        data, processes, methods, targets, request, replications, asked["seed"], stem
     )
     folder = design.parent / "results" / design.stem
     typer.echo(
@@ -159,6 +162,7 @@ def infer(
     """Estimate responses and their bands from a data file."""
     import mcstudy as mc
     from mcstudy.api.far_values import FarValueWarning
+    from mcstudy.api.seasons import seasons_of
     from mcstudy.applied import bands, instruments, spelling
     from mcstudy.report import figures
 
@@ -180,8 +184,11 @@ def infer(
             "write such a study."
         )
     exogenous, variables = list(dict.fromkeys(_names(exog))), _names(columns)
-    if check and (exogenous or seasons is not None):
-        raise InputError("--check simulates neither --seasons nor --exog. Leave it out, or them.")
+    if check and exogenous:
+        raise InputError(
+            "--check simulates no exogenous variable. Leave it out, or make those of --exog "
+            "variables."
+        )
     if both := [name for name in exogenous if name in (*variables, instrument)]:
         raise InputError(f"{both[0]!r} is in --exog and is a variable too. Keep one.")
     rules = {name.lower(): name for name in ("AIC", "AICc", "HQ", "BIC")}
@@ -191,9 +198,10 @@ def infer(
         "seasons": seasons,
     }
     flags = {name: value for name, value in given.items() if value is not None}
-    controlled = bool(exogenous) or seasons is not None
     usual = instruments.default_method(draws is not None) if instrument else "Bootstrap"
     chosen = spelling.parse(method or usual, flags, {"lags": mc.AIC()})
+    if seasons is not None and seasons_of(chosen) is None:
+        raise InputError(f"--method {method} cannot take --seasons. Leave one out.")
     targets = {
         t: spelling.parse(f"IRF({t!r})" if t in _IDENTIFICATIONS else t)
         for t in ([] if instrument else target or ["cholesky"])
@@ -208,8 +216,6 @@ def infer(
     with warnings.catch_warnings():
         warnings.simplefilter("default", FarValueWarning)
         data = bands.transformed(data, _names(log), _names(diff), instrument, exogenous)
-    if in_use := getattr(chosen, "seasons", None):
-        bands.check_seasons(data, in_use, closed_up=drop_missing)
     data, held = data.drop(columns=exogenous), data[exogenous] if exogenous else None
     typer.echo(bands.describe(data, file, instrument))
     if exogenous:
@@ -237,12 +243,12 @@ def infer(
         figure.with_stem(f"{figure.stem}-{n + 1}") if n else figure for n in range(len(targets))
     ]
     for name, path in zip(targets, drawn, strict=True):
-        note = bands.caption(result, chosen)
+        note = bands.caption(result, chosen, exogenous)
         figures.save(mc.plot_bands(result, target=name, note=note), path, 150)
     facts = ", ".join(f"{name} {value:.4g}" for name, value in result.attrs.items())
     typer.echo(f"Bands from --method {shlex.quote(spelling.source(chosen, ''))}: {facts}.")
     for line in bands.remarks(result, chosen, targets):
         typer.echo(line)
     typer.echo(f"Wrote {', '.join(map(shown, [out, *drawn]))}.")
-    if not (check or instrument or controlled):
+    if not (check or instrument or exogenous):
         typer.echo("Add --check to see whether such bands cover on data like these.")

@@ -55,6 +55,7 @@ class Controls:
 
     seasons: int
     exog: Array
+    names: tuple[str, ...] = ()  # of the columns of `exog`, if they have any
     _bases: dict[tuple[int, ...], Array] = field(default_factory=dict, repr=False)
 
     @property
@@ -109,7 +110,7 @@ class Controls:
         ranks = (span(columns[:, : j + 1], given).shape[1] for j in range(self.count))
         idle = next(j for j, rank in enumerate(ranks) if rank <= j) - (self.seasons - 1)
         raise InputError(
-            f"column {idle} of `exog`, counting from 0, adds nothing in the {rows} rows that the lags "
+            f"{exog_label(idle, self.names)} adds nothing in the {rows} rows that the lags "
             "leave: it is zero there, or a combination of the intercept, the trend, the seasons and "
             "the columns before it. Leave it out."
         )
@@ -120,11 +121,20 @@ class Controls:
         return np.asarray(basis @ (basis.T @ y))
 
 
-def controls_for(periods: int, seasons: int | None, exog: Array | None) -> Controls | None:
+def exog_label(column: int, names: tuple[str, ...]) -> str:
+    """One exogenous variable, for a message."""
+    if names:
+        return f"column {names[column]!r} of `exog`"
+    return f"column {column} of `exog`, counting from 0,"
+
+
+def controls_for(
+    periods: int, seasons: int | None, exog: Array | None, names: tuple[str, ...] = ()
+) -> Controls | None:
     """None if there are none."""
     if seasons is None and exog is None:
         return None
-    return Controls(seasons or 1, np.empty((periods, 0)) if exog is None else exog)
+    return Controls(seasons or 1, np.empty((periods, 0)) if exog is None else exog, names)
 
 
 def count_of(controls: Controls | None) -> int:

@@ -56,8 +56,10 @@ class Sample:
         instruments: tuple[int, ...] = (),
         exog: Array | None = None,
         future: Array | None = None,
+        exog_names: tuple[str, ...] = (),
     ) -> None:
         self.given, self.y, self.instruments, self.exog = y, y, instruments, exog
+        self._exog_names = exog_names
         self._controls: dict[int | None, Controls | None] = {}
         self.future = y[:0] if future is None else future
         if instruments and np.isnan(y).any():
@@ -72,7 +74,9 @@ class Sample:
     def controls(self, seasons: int | None) -> Controls | None:
         """The dummies of so many `seasons`, and the exogenous variables; None if there are neither."""
         if seasons not in self._controls:
-            self._controls[seasons] = controls_for(len(self.y), seasons, self.exog)
+            self._controls[seasons] = controls_for(
+                len(self.y), seasons, self.exog, self._exog_names
+            )
         return self._controls[seasons]
 
     def once(self, key: Hashable, make: Callable[[], _T]) -> _T:

@@ -1,6 +1,7 @@
 """Seasonal dummies and exogenous variables, against whole regressions written out by hand."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -299,6 +300,7 @@ class Novel(Target):
 
 Y, X = data()
 DELTA = mc.Delta(lags=1)
+JITTER = pd.to_timedelta(np.random.default_rng(0).integers(0, 20, 120), "D")
 
 
 @pytest.mark.parametrize(
@@ -346,5 +348,57 @@ def test_the_command(cli):
     assert_allclose(pd.read_csv("bands.csv")["lower"], wanted.values.ravel(), rtol=1e-5)
     assert "Did you mean 'oil'" in cli(*usual, "--exog", "oill", status=2)
     assert "Keep one" in cli(*usual, "--columns", "a,oil", "--exog", "oil", status=2)
-    assert "neither" in cli(*usual, "--seasons", 4, "--check", status=2)
-    assert "other seasons" in cli(*usual, "--seasons", 4, "--drop-missing", status=2)
+    assert "no exogenous" in cli(*usual, "--exog", "oil", "--check", status=2)
+    assert "other seasons" in cli(
+        *usual, "--seasons", 4, "--skip-rows", 9, "--drop-missing", status=2
+    )
+
+
+def test_the_check_fits_and_tries_seasons_however_they_are_given(cli, tmp_path):
+    y = data(strength=0)[0]
+    seasonal = y + dummies(120) @ [[30, 1], [-20, 9], [5, 40]]
+    np.savetxt("d.csv", seasonal, delimiter=",")
+    small = "--lags", 1, "--horizon", 1, "--draws", 20, "--replications", 1, "--workers", 1
+    cli("infer", "d.csv", "--method", "Bootstrap(seasons=4)", "--check", *small)
+    design = mc.load_design(tmp_path / "d-check.py")
+    assert {method.seasons for method in design.methods.values()} == {4}
+    for name, process in mc.plausible_processes(y, lags=1, seasons=4).items():
+        assert_allclose(design.dgp(name).ma(3), process.ma(3), atol=1e-8)
+    assert_allclose(design.dgp("corrected").ar[0], A, atol=0.2)
+
+
+@pytest.mark.filterwarnings("ignore:dates are missing")
+@pytest.mark.parametrize(
+    ("index", "seasons"),
+    [
+        (pd.period_range("1990Q1", periods=120, freq="Q"), 4),
+        (pd.period_range("1990Q1", periods=120, freq="Q").astype(str), 4),
+        (pd.date_range("1990-01-31", periods=120, freq="ME"), 12),
+        (pd.bdate_range("2001-01-01", periods=120), 5),
+        (pd.period_range("2001-01-01", periods=120, freq="h"), 24),
+        (pd.date_range("1990-01-01", periods=120, freq="QS") + JITTER, 4),
+        (pd.RangeIndex(120), 4),
+    ],
+)
+def test_a_gap_may_not_move_rows_to_other_seasons(index, seasons):
+    frame, method = pd.DataFrame(Y, index), replace(DELTA, seasons=seasons)
+    whole_cycle = frame.drop(index[50 : 50 + seasons])
+    for one in (frame, whole_cycle):
+        mc.infer(one, method, horizons=[1])
+    for call in (partial(mc.infer, method=method), partial(mc.fit_var, lags=1, seasons=seasons)):
+        with pytest.raises(mc.InputError, match="other seasons"):
+            call(frame.drop(index[50]))
+
+
+def test_seasons_that_are_not_those_of_the_dates_get_a_warning():
+    frame = pd.DataFrame(Y, pd.period_range("1990Q1", periods=120, freq="Q"))
+    with pytest.warns(UserWarning, match=r"4 row\(s\) a year"):
+        mc.fit_var(frame, lags=1, seasons=12)
+
+
+def test_messages_name_the_exogenous_column():
+    exog = pd.DataFrame({"oil": X[:, 0], "strike": 0.0})
+    with pytest.raises(mc.InputError, match="'strike' of `exog` adds nothing"):
+        mc.infer(Y, DELTA, exog=exog)
+    with pytest.warns(UserWarning, match="'oil' of `exog` has -999 in row 7"):
+        mc.infer(Y, DELTA, exog=exog["oil"].mask(exog.index == 7, -999))

@@ -189,3 +189,20 @@ def test_a_common_sample_warns_when_it_leaves_much_out():
 def test_only_changed_numbers_get_a_new_key(method, target, corrected):
     request = Request((target,), (0, 1, 8), (0.9,))
     assert bool(method.corrections(200, 2, request)) == corrected
+
+
+def test_white_is_hc1_for_the_slopes_and_fourth_moments_for_the_covariance():
+    """The first variable's Cholesky response at horizon 1 is a'c / sqrt(c_1), for its equation's
+    slopes a and the covariance's first column c. The two errors count as uncorrelated."""
+    y = sample() ** 3
+    fits = [sm.OLS(one, sm.add_constant(y[:-1])).fit(cov_type="HC1") for one in y[1:].T]
+    products = np.array([fits[0].resid * one.resid for one in fits]) / fits[0].df_resid
+    a, c = fits[0].params[1:], products.sum(axis=1)
+    by_slopes = c / np.sqrt(c[0])
+    by_cov = a / np.sqrt(c[0]) - [a @ c / 2 / c[0] ** 1.5, 0]
+    of_cov = np.cov(products, bias=True) * products.shape[1]
+    variance = by_slopes @ fits[0].cov_params()[1:, 1:] @ by_slopes + by_cov @ of_cov @ by_cov
+    method = mc.Delta(lags=1, variance="white")
+    assert_allclose(errors(method, mc.IRF(), [1], y)[0], [one.bse[1:] for one in fits], rtol=1e-6)
+    found = errors(method, CHOLESKY, [0, 1], y)[:, 0, 0]
+    assert_allclose(found**2, [of_cov[0, 0] / 4 / c[0], variance], rtol=1e-5)
