@@ -119,3 +119,9 @@ def test_draws_keep_the_vectors():
 def test_refusals(make, words):
     with pytest.raises(mc.InputError, match=words):
         make()
+
+
+def test_relations_that_cannot_be_normalised_are_refused():
+    method = mc.Delta(lags=2, model=mc.Johansen(beta=[0, 1, -1]))
+    with pytest.raises(mc.InputError, match="List its vectors"):
+        mc.infer(Y, method, targets={"t": mc.IRF(relations=1)})

@@ -169,6 +169,7 @@ def test_jordas_tools_against_the_papers_formulas():
         anchored.estimate[:, 0, 0],
         found.estimate[:, 0, 0] + cross @ np.linalg.solve(cov, [-0.1] * 5),
     )
+    assert_allclose(anchored.anchor((1, 0), path - 0.1).estimate, anchored.estimate)
     assert_allclose(anchored.cov((0, 0)), own - cross @ np.linalg.solve(cov, cross.T), atol=1e-12)
     with pytest.raises(mc.InputError, match="fixed by construction"):
         found.anchor((0, 1), 0.5)

@@ -187,6 +187,8 @@ class Distribution:
             self._spread.varies[:, *self._place(path)],
             np.zeros(self.estimate.shape, bool),
         )
+        if not free.any():  # the whole path is fixed, and at these values
+            return self
         family[:, *self._place(path)] = free
         factor = covariance.regular_factor(self._spread, family)
         basis, everything = np.linalg.solve(factor, root[free]), self._roots()

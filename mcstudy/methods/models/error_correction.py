@@ -14,6 +14,8 @@ from mcstudy.estimators.unit_root import critical_values
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.models.role import Fitted, Model, Spec
 from mcstudy.methods.needs import Need
+from mcstudy.options import is_number
+from mcstudy.targets.base import Request
 
 Deterministic = Literal["none", "restricted-constant", "constant", "restricted-trend", "trend"]
 
@@ -84,6 +86,18 @@ class Johansen(Model):
             raise self._refuse("rank", f"exceeds {k} {fix}")
         if self.rank == "trace" and k > (known := len(critical_values()["trace"]["none"])):
             raise self._refuse("rank", f"is tabulated for up to {known} {fix}")
+
+    def for_request(self, request: Request) -> Model:
+        if (beta := self.known) is None or np.linalg.matrix_rank(
+            beta[: beta.shape[1]]
+        ) == self.rank:
+            return self
+        if any(is_number(getattr(target, "relations", None)) for target in request.targets):
+            raise InputError(
+                f"IRF(relations={self.rank}) normalises the vectors on the first {self.rank} "
+                "variable(s), and `beta` cannot be. List its vectors instead, one to a row."
+            )
+        return self
 
     def check_exog(self) -> None:
         if self.rank == "trace":
