@@ -1,16 +1,14 @@
-"""What every method with a lag order shares: its model, its checks, and hybrid lags."""
+"""What every method with a lag order shares: its model, its lag rule and their checks."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, Literal, Self, get_args
 
-import numpy as np
-
 from mcstudy.errors import InputError
-from mcstudy.kernels.jit import Array
 from mcstudy.methods import needs
-from mcstudy.methods.base import LIMITS, Method, Outcome, Sample
+from mcstudy.methods.base import Method, Outcome, Sample
+from mcstudy.methods.doors import hybrid
 from mcstudy.methods.models import orders, overidentified, proxy
 from mcstudy.methods.models.autoregression import LEVELS
 from mcstudy.methods.models.orders import Criterion, Hybrid, Lags, OrderRule
@@ -200,7 +198,7 @@ class Lagged(Method):
             out.diagnostics = out.diagnostics | method.lag_diagnostics(out.diagnostics, sample)
             out.diagnostics |= method._strength(out.diagnostics, sample, request)
             parts.append(out)
-        return _side_by_side(parts) if isinstance(self.lags, Hybrid) else parts[0]
+        return hybrid.side_by_side(parts) if isinstance(self.lags, Hybrid) else parts[0]
 
     def _answer(self, sample: Sample, request: Request, seed: int) -> Outcome:
         """`compute`, for a plain lag rule."""
@@ -251,20 +249,3 @@ class Lagged(Method):
         found += proxy.weakness(diagnostics, self._allows_weak_instruments)
         found += overidentified.cautions(diagnostics)
         return found + self.fitted_model.cautions(diagnostics)
-
-
-def _side_by_side(parts: list[Outcome]) -> Outcome:
-    """The outcome of hybrid lags, from those of its successive horizons."""
-
-    def whole(arrays: list[Array | None]) -> Array | None:
-        given = [array for array in arrays if array is not None]
-        return np.concatenate(given, axis=-3) if given else None
-
-    short, long = parts[0].diagnostics, parts[-1].diagnostics
-    notes = long | {"lag_chosen_short": short["lag_chosen"]}
-    if flags := [one["lag_at_maximum"] for one in (short, long) if "lag_at_maximum" in one]:
-        notes["lag_at_maximum"] = max(flags)
-    estimate, lower, upper, gap_lower, gap_upper = (
-        whole([getattr(part, name) for part in parts]) for name in ("estimate", *LIMITS)
-    )
-    return Outcome(estimate, lower, upper, notes, gap_lower=gap_lower, gap_upper=gap_upper)

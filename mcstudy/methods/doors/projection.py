@@ -1,7 +1,7 @@
 """Intervals from local projections (Jorda 2007; Montiel Olea & Plagborg-Moller 2021)."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Literal, cast, get_args
@@ -14,8 +14,8 @@ from mcstudy.estimators.direct_projections import DirectProjections
 from mcstudy.estimators.fits import uses_covariance
 from mcstudy.estimators.instrumented_projections import InstrumentedProjections
 from mcstudy.estimators.long_run_projections import LongRunProjections
-from mcstudy.estimators.projection_design import ProjectionDesign, Question, default_cosines
-from mcstudy.estimators.projections import Projections, reach
+from mcstudy.estimators.projection_design import ProjectionDesign, Question
+from mcstudy.estimators.projections import Projections
 from mcstudy.estimators.quick_projections import by_kernel_alone, covers
 from mcstudy.methods.base import Sample, Together
 from mcstudy.methods.biases.built_in import correction_for
@@ -23,6 +23,7 @@ from mcstudy.methods.biases.role import Bias, Correction, Formula
 from mcstudy.methods.doors import together
 from mcstudy.methods.doors.banded import Banded, CommonBand, Spreads
 from mcstudy.methods.doors.lagged import Divisor
+from mcstudy.methods.doors.projection_pitfalls import Setting, doubts, shared_a_bandwidth
 from mcstudy.methods.models import orders
 from mcstudy.methods.models.role import Spec, fitted
 from mcstudy.methods.needs import Need
@@ -34,7 +35,7 @@ from mcstudy.methods.sources.schemes import Resample, scheme_for
 from mcstudy.methods.sources.world import Recipe
 from mcstudy.targets.base import AnyTarget, Request, combined, last_needed
 from mcstudy.targets.dynamics import Horizons, up_to
-from mcstudy.targets.instrumented import IV, instruments_of
+from mcstudy.targets.instrumented import IV
 from mcstudy.targets.responses import IRF
 
 Variance = Literal["newey-west", "ewc", "robust", "homoskedastic", "system"]
@@ -321,73 +322,34 @@ class LocalProjection(Banded):
         self._scheme.check(rows if self._by_rows else periods - order)
         if (self.bandwidth or 0) >= rows:
             raise self._refuse("bandwidth", f"must be below the {rows} rows of the last horizon.")
-        for caution in self._doubts(request, order, last, rows / (periods - order)):
+        if (caution := self._scheme.caution(request, self._has_robust_errors)) and self.draws:
+            warnings.warn(caution, stacklevel=2)
+        for caution in doubts(self._setting, request, order, last, rows / (periods - order)):
             warnings.warn(caution, stacklevel=2)
 
-    def _doubts(self, request: Request, order: int, last: int, share: float) -> Iterator[str]:
-        """`share` is the part of the sample that the `last` horizon's regression keeps."""
-        caution = self._scheme.caution(request, self._has_robust_errors)
-        if caution and self.draws:
-            yield caution
-        no_spare_lag = not self.augment and (order == 1 or self._lags.reads_data)
-        if self.variance == "system" and no_spare_lag:
-            yield (
-                'variance="system" needs one more lag than the process has, and otherwise '
-                "misses its level however large T is. Add augment=1."
-            )
-        by_pairs = self.resample == "pairs" and Need.USE_OF_ERRORS not in self._rule.gives
-        if (self.variance in ("robust", "homoskedastic") or by_pairs) and last > 1 and no_spare_lag:
-            option = 'resample="pairs"' if by_pairs else f'variance="{self.variance}"'
-            yield (
-                f"{option} ignores the serial correlation of a projection's errors. Beyond horizon "
-                "1 that needs one more lag than the process has, and otherwise misses its level "
-                "however large T is. Add augment=1."
-            )
-        from_a_var = self.draws and not self._by_rows
-        direct = self.regression == "direct"
-        lacks_a_lag = (direct and no_spare_lag) or (from_a_var and not self.augment)
-        if lacks_a_lag and (direct or instruments_of(request.targets)):
-            yield (
-                ('regression="direct"' if direct else "LP-IV")
-                + " controls for one lag fewer than `lags`, which counts y_t, so "
-                "its shock is not the innovation of a VAR with `lags` lags. Add augment=1."
-            )
-        elif self.bias and no_spare_lag:
-            yield (
-                'bias="herbst-johannsen" takes y_t, given its lags, to be white noise, which needs '
-                "one more lag than the process has. Add augment=1."
-            )
-        if (self.variance == "system" or self._by_rows) and share < 0.8:
-            option = 'variance="system"' if self.variance == "system" else "resampling rows"
-            yield (
-                f"{option} fits every horizon on the dates of the last one, which leaves out over "
-                "a fifth of the sample, so the results at short horizons depend on the last "
-                "horizon. Ask for fewer horizons, or use the default variance and resample."
-            )
+    @property
+    def _setting(self) -> Setting:
+        return Setting(
+            variance=self.variance,
+            bandwidth=self.bandwidth,
+            augment=self.augment,
+            is_direct=self.regression == "direct",
+            is_corrected=self.bias is not None,
+            chooses_lags=self._lags.reads_data,
+            uses_errors=Need.USE_OF_ERRORS in self._rule.gives,
+            has_draws=self.draws is not None,
+            by_rows=self._by_rows,
+            by_pairs=self.resample == "pairs",
+        )
 
     def corrections(self, periods: int, k: int, request: Request) -> tuple[str, ...]:
         found = super().corrections(periods, k, request)
-        if self._has_robust_errors and uses_covariance(*request.targets):
+        if not self._has_robust_errors:
+            return found
+        if uses_covariance(*request.targets):
             found = (*found, "long-run-covariance-error")
-        if any(self._shared_a_bandwidth(periods, t, request.horizons) for t in request.targets):
+        rows = periods - self.lags - self.augment + 1 if isinstance(self.lags, int) else None
+        asked = request.horizons, rows, self._band.uses_covariance
+        if any(shared_a_bandwidth(self._setting, target, *asked) for target in request.targets):
             found = (*found, "own-bandwidth")
         return found
-
-    def _shared_a_bandwidth(self, periods: int, target: AnyTarget, horizons: Horizons) -> bool:
-        """Whether the first release smoothed some horizon's scores to suit another horizon."""
-        if not self._has_robust_errors or self.variance == "robust":
-            return False
-        reaches, ewc = {reach(target, h) for h in horizons} - {0}, self.variance == "ewc"
-        if ewc and self._by_rows:
-            return False
-        if ewc and self.draws is None and horizons[0] == 0 and reach(target, 0):
-            return True  # a half-life had normal critical values at horizon 0
-        bandwidths = reaches
-        if ewc and isinstance(self.lags, int):
-            rows = periods - self.lags - self.augment + 1
-            bandwidths = {default_cosines(max(rows - h, 1)) for h in reaches}
-        differ = len(bandwidths) > 1 and self.bandwidth is None
-        if combined(target, horizons) is not None:
-            return differ
-        joint = self.draws is None and self._band.uses_covariance
-        return joint and (differ or (ewc and max(reaches, default=0) > 1))
