@@ -49,12 +49,21 @@ def error_loadings(y: Array, ahead: Array, responses: Array, lags: int, terms: i
 
     to first order, where the standard normal matrix Z is the error of the coefficients.
     """
-    (steps, k), rows = ahead.shape, len(y) - lags
-    past = regression.lagged(np.concatenate([y, ahead]), lags)
-    regressors = np.hstack([dates(terms, rows, steps), *past])
-    upper = np.linalg.qr(regressors[:rows], mode="r")
-    leverage = scipy.linalg.solve_triangular(upper, regressors[rows:].T, trans="T").T
-    sources, out = np.hstack([np.eye(steps), leverage]), []
-    for h in range(steps):
-        out.append(np.tensordot(responses[h::-1], sources[: h + 1], (0, 0)).reshape(k, -1))
-    return np.array(out)
+    sources = np.hstack([np.eye(len(ahead)), leverage(y, ahead, lags, terms)[1]])
+    return propagated(responses, sources)
+
+
+def leverage(y: Array, ahead: Array, lags: int, terms: int) -> tuple[Array, Array]:
+    """An orthonormal basis (n, M) of the regressors, and its rows (steps, M) at the future dates."""
+    rows, past = len(y) - lags, regression.lagged(np.concatenate([y, ahead]), lags)
+    regressors = np.hstack([dates(terms, rows, len(ahead)), *past])
+    basis, upper = np.linalg.qr(regressors[:rows])
+    return basis, scipy.linalg.solve_triangular(upper, regressors[rows:].T, trans="T").T
+
+
+def propagated(responses: Array, sources: Array) -> Array:
+    """Loadings (steps, K, S M) for `responses` (steps, K, S) to shocks that are each a sum of M
+    independent normal variables, with the weights `sources` (steps, M)."""
+    steps, k, _ = responses.shape
+    sums = (np.tensordot(responses[h::-1], sources[: h + 1], (0, 0)) for h in range(steps))
+    return np.array([one.reshape(k, -1) for one in sums])

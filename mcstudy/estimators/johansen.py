@@ -171,7 +171,8 @@ class ErrorCorrection:
     controls: Controls | None = None
     known: Array | None = None  # vectors, as in `canonical`
 
-    def _regression(self, series: Array) -> tuple[Array, Canonical]:
+    def regression_for(self, series: Array) -> tuple[Array, Canonical]:
+        """[short-run regressors, relations, dy] (M, n, B), and where the relations came from."""
         k, found = (
             series.shape[1],
             canonical(series, self.lags, self.deterministic, self.controls, self.known),
@@ -183,7 +184,7 @@ class ErrorCorrection:
     def fit(self, batch: Batch, variance: str | None = None) -> Fits:
         assert isinstance(batch, Series)
         periods, k, _ = batch.y.shape
-        (z, found), terms = self._regression(batch.y), CASES[self.deterministic][0]
+        (z, found), terms = self.regression_for(batch.y), CASES[self.deterministic][0]
         beta = found.in_levels[:k, : self.rank]
         regressors = len(z) - k + count_of(self.controls)
         divisor = regression.divisor(self.cov_divisor, periods, z.shape[1], regressors)
@@ -247,7 +248,7 @@ class ErrorCorrection:
 
     def in_levels(self, y: Array) -> tuple[Array, Array, int]:
         """Slopes (K, K p), residuals and the number of regressors, for one sample."""
-        k, z = y.shape[1], self._regression(y[..., None])[0]
+        k, z = y.shape[1], self.regression_for(y[..., None])[0]
         coefficients = regression.solved(regression.factored(z), k)[0][..., 0]
         residuals = z[-k:, :, 0] - coefficients @ z[:-k, :, 0]
         if not np.isfinite(residuals).all():

@@ -1,14 +1,20 @@
 """Prediction intervals, their scoring against each sample's future, and Granger's test."""
 
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import mcstudy as mc
 from mcstudy.methods.base import Sample
 from mcstudy.methods.doors import granger
+from mcstudy.methods.models.orders import fixed
+from mcstudy.methods.models.role import Spec
+from mcstudy.methods.sources import prediction
+from mcstudy.methods.sources.schemes import scheme_for
+from mcstudy.methods.sources.world import Recipe, world_for
 
 AHEAD = {"ahead": mc.Forecast()}
 PROCESS = mc.VAR(ar=[[[0.5, 0.0], [0.4, 0.3]]], cov=[[1, 0.5], [0.5, 2]])
@@ -57,6 +63,99 @@ def test_the_three_sources_agree_in_a_long_sample(trend):
     ):
         for name in ("lower", "upper"):  # a quantile's simulation error is about 0.06
             np.testing.assert_allclose(forecast(method, y)[name], normal[name], atol=0.25)
+
+
+COINTEGRATED = mc.VAR(ar=[[[0.8, 0.2], [0.1, 0.9]]], cov=[[1, 0.5], [0.5, 2]], start="zero")
+LEVELS = COINTEGRATED.simulate(120, np.random.default_rng(0)) + np.array([50, 20])
+LEVELS += np.outer(np.arange(120), [0.3, 0.25])
+CASES = {
+    "none": "n",
+    "restricted-constant": "ci",
+    "constant": "co",
+    "restricted-trend": "coli",
+    "trend": "colo",
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_vecms_point_forecasts_are_statsmodels(case):
+    peer = pytest.importorskip("statsmodels.tsa.api").VECM
+    wanted = peer(LEVELS, k_ar_diff=2, deterministic=CASES[case]).fit().predict(4)
+    found = forecast(
+        mc.PointEstimate(lags=3, model=mc.Johansen(rank=1, deterministic=case)), LEVELS
+    )
+    np.testing.assert_allclose(found["estimate"][1:], wanted)
+
+
+@pytest.mark.parametrize(
+    ("rank", "case", "same"),
+    [
+        (0, "constant", {"lags": 2, "model": mc.Differences()}),
+        (0, "restricted-constant", {"lags": 2, "model": mc.Differences(), "trend": "n"}),
+        (2, "trend", {"lags": 3, "trend": "ct"}),
+    ],
+)
+def test_a_vecm_of_no_rank_or_full_rank_forecasts_as_a_var(rank, case, same):
+    found = forecast(mc.Delta(lags=3, model=mc.Johansen(rank=rank, deterministic=case)), LEVELS)
+    np.testing.assert_allclose(found["upper"], forecast(mc.Delta(**same), LEVELS)["upper"])
+
+
+@pytest.mark.parametrize("known", [None, [1, -1], [1, -1, -30]])
+def test_a_vecms_errors_come_from_the_information_matrix(known):
+    """dy = alpha (y1 + b y2 + c) + u, where `known` fixes b, or both b and c."""
+    model = mc.Johansen(rank=1, deterministic="restricted-constant", beta=known)
+    method, free = mc.Delta(lags=1, model=model, cov_divisor="n"), 5 - len(known or [1])
+    fit = mc.fit_vecm(LEVELS, lags=1, rank=1, deterministic=model.deterministic, beta=known)
+
+    def step(y, theta):
+        c, b = np.append(theta[2:], (known or [1])[:0:-1])
+        return y + np.multiply.outer(y[..., 0] + b * y[..., 1] + c, theta[:2])
+
+    def path(theta):
+        return np.array(list(accumulate([theta] * 4, step, initial=LEVELS[-1])))
+
+    def residuals(theta):
+        return LEVELS[1:] - step(LEVELS[:-1], theta)
+
+    def slope(function, theta):
+        moves = 1e-20j * np.eye(len(theta))
+        return np.stack([function(theta + move).imag / 1e-20 for move in moves], axis=-1)
+
+    white = np.linalg.inv(np.linalg.cholesky(fit.cov))
+    start = np.array([-0.2, 0.1, -30, -1])[:free]
+    theta = optimize.least_squares(
+        lambda x: (residuals(x) @ white.T).ravel(), start, "cs", ftol=1e-15, xtol=1e-15
+    ).x
+    cov, scores = residuals(theta).T @ residuals(theta) / 119, slope(residuals, theta)
+    information = np.einsum("tia,ij,tjb->ab", scores, np.linalg.inv(cov), scores)
+    moved, ma = slope(path, theta)[1:], fit.ma(3)
+    variance = np.einsum("hia,ab,hib->hi", moved, np.linalg.inv(information), moved)
+    variance += np.einsum("hij,jk,hik->hi", ma, cov, ma).cumsum(axis=0)
+    found = mc.distribution(LEVELS, method, target=mc.Forecast(), horizons=range(1, 5))
+    np.testing.assert_allclose(found.estimate[..., 0], path(theta)[1:], rtol=1e-6)
+    np.testing.assert_allclose(found.se[..., 0] ** 2, variance, rtol=1e-5)
+
+
+def test_each_draw_of_a_vecm_carries_the_samples_end_forward():
+    """With no shocks in the future, a draw's path is that of statsmodels' fit to its series."""
+    peer = pytest.importorskip("statsmodels.tsa.api").VECM
+    spec = Spec(mc.Johansen(rank=1, deterministic="restricted-trend"), fixed(2), "c", "df")
+    world = world_for(Sample(LEVELS), Recipe(spec, scheme_for("iid")), 0)
+    fits = world.refit(world.estimator, 700)
+    paths = prediction._ahead(world.model, fits, np.zeros((4, 2, 700)))
+    for draw in (0, 699):
+        fit = peer(fits.series()[..., draw], k_ar_diff=1, deterministic="coli").fit()
+        fit.y_all = LEVELS.T
+        np.testing.assert_allclose(paths[..., draw], fit.predict(4))
+
+
+def test_a_vecms_bootstrap_agrees_with_its_normal_interval_in_a_long_sample():
+    y = COINTEGRATED.simulate(400, np.random.default_rng(0)) + np.array([50, 20])
+    options = {"lags": 1, "model": mc.Johansen(rank=1, deterministic="restricted-constant")}
+    normal = forecast(mc.Delta(**options), y)
+    drawn = forecast(mc.Bootstrap(**options, draws=3000, resample="gaussian"), y)
+    for name in ("lower", "upper"):  # a quantile's simulation error is up to 0.1
+        np.testing.assert_allclose(drawn[name], normal[name], atol=0.4)
 
 
 def test_the_bootstrap_keeps_the_skewness_of_the_shocks():
@@ -141,7 +240,7 @@ def test_forecasts_beside_responses(tmp_path):
     ("method", "words"),
     [
         (mc.LocalProjection(lags=1), "makes no Forecast"),
-        (mc.Delta(lags=2, model=mc.Johansen(rank=1)), "makes no Forecast"),
+        (mc.Delta(lags=2, model=mc.FractionalVAR()), "makes no Forecast"),
         (mc.Delta(lags=1, variance="robust"), "does not combine"),
         (mc.Bootstrap(lags=1, interval="hall"), "random variable"),
         (mc.Bootstrap(lags=1, resample="pairs"), "no series"),

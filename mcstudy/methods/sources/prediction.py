@@ -6,14 +6,17 @@ Every path starts from the sample's own last observations, whatever sample gave 
 import numpy as np
 
 from mcstudy.errors import InputError
-from mcstudy.estimators import forecasts, regression
+from mcstudy.estimators import forecasts, regression, vecm_forecasts
 from mcstudy.estimators.fits import Fits
+from mcstudy.estimators.johansen import ErrorCorrection
 from mcstudy.estimators.var import VARForm, split
+from mcstudy.estimators.var_fit import as_lanes
 from mcstudy.kernels import randomness
 from mcstudy.kernels.algebra import cholesky, matmul
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import substream
 from mcstudy.methods.models.autoregression import Differences, Levels, Pretest
+from mcstudy.methods.models.error_correction import Johansen
 from mcstudy.methods.models.role import Fitted, Model
 from mcstudy.methods.rules.spread import Evidence, Spread, asymptotic
 from mcstudy.methods.sources.independent import Gaussian
@@ -38,8 +41,10 @@ _RULES = "efron", "standard-error", "normal", "equal-tailed", "hpd"
 def check(method: Options, model: Model) -> None:
     """Refuse the options of a method that forecasts, if they make no prediction interval."""
     given = changed(method)
-    if type(model) not in (Levels, Differences, Pretest):
-        why = "makes no Forecast. Use a VAR: leave `model` out, or give Differences() or Pretest()."
+    if type(model) not in (Levels, Differences, Pretest, Johansen):
+        why = (
+            "makes no Forecast. Leave `model` out, or give Differences(), Pretest() or Johansen()."
+        )
         raise refusal(method, "model", why)
     for name in given:
         if name not in _OPTIONS:
@@ -65,16 +70,28 @@ def _form(fits: Fits) -> tuple[VARForm, int]:
     return fits.form, fits.form.origin.terms
 
 
+def _series(fits: Fits) -> Array:
+    assert fits.series is not None
+    return fits.series()
+
+
 def _ahead(model: Fitted, fits: Fits, shocks: Array) -> Array:
     """Paths (steps, K, B) of the data as the model sees them, detrended and perhaps differenced."""
-    assert fits.series is not None
-    slopes = split(fits.params, model.y.shape[1])[0]
-    drift = forecasts.drift_ahead(fits.series(), slopes, _form(fits)[1], len(shocks))
+    if isinstance(model.estimator, ErrorCorrection):
+        assert fits.dynamics.fits is not None
+        slopes = as_lanes(fits.dynamics.fits().ar)
+        series = model.y[..., None] if fits is model.fits else _series(fits)
+        drift = vecm_forecasts.drift_ahead(model.estimator, series, slopes, len(shocks))
+    else:
+        slopes = split(fits.params, model.y.shape[1])[0]
+        drift = forecasts.drift_ahead(_series(fits), slopes, _form(fits)[1], len(shocks))
     return forecasts.iterate(model.y, slopes, drift + shocks)
 
 
 def _in_levels(y: Array, model: Fitted, ahead: Array) -> Array:
     """Paths (1 + steps, K, B) of the data themselves, from the last observation on."""
+    if isinstance(model.estimator, ErrorCorrection):
+        return _from_last(y, ahead)
     form = _form(model.fits)[0]
     assert form.origin is not None
     before, last = np.broadcast_to(form.origin.removed, model.y.shape)[-2:]
@@ -102,7 +119,10 @@ def normal(y: Array, model: Fitted, fits: Fits, target: Forecast, horizons: Hori
     """The error of future shocks, plus that of the coefficients by the delta method."""
     ahead, dynamics = _ahead(model, fits, _no_shocks(y, horizons))[..., 0], fits.dynamics
     responses = matmul(dynamics.ma(tuple(range(len(ahead)))), cholesky(dynamics.cov))[..., 0]
-    root = forecasts.error_loadings(model.y, ahead, responses, model.lags, _form(fits)[1])
+    if isinstance(model.estimator, ErrorCorrection):
+        root = vecm_forecasts.error_loadings(model.estimator, model.y, ahead, responses)
+    else:
+        root = forecasts.error_loadings(model.y, ahead, responses, model.lags, _form(fits)[1])
     loadings = target.of_path(np.concatenate([np.zeros_like(root[:1]), root]), horizons)
     return asymptotic(point(y, model, fits, target, horizons), loadings)
 
