@@ -28,6 +28,7 @@ from mcstudy.targets.responses import IRF
 Identification = Literal["cholesky", "long-run"]
 _OPTIONS = "lags", "trend", "draws", "prior", "interval"  # of a Posterior, that have a meaning here
 _BASELINE = "baseline"
+_GROWTH, _NOTICEABLE = 10, 0.01  # what makes a draw explosive, and the share that gets a warning
 
 
 def _check(method: object, identification: str) -> None:
@@ -96,11 +97,27 @@ def historical_decomposition(
     estimate, mean, lower, upper = (np.concatenate(x, axis=-3) for x in zip(*pieces, strict=True))
     notes = {"lag_chosen": float(lags)}
     notes |= method.lag_diagnostics(notes, Sample(data))
+    scale = np.sqrt(np.einsum("iib->ib", split(params, k)[1]).mean(axis=1))
+    explosive = historical.grows(split(params, k)[0], scale, _GROWTH, periods - lags)
+    notes["explosive_draws"] = float(explosive.sum())
+    if explosive.mean() > _NOTICEABLE:
+        warnings.warn(
+            f"in {explosive.mean():.0%} of the draws a shock grows over {_GROWTH} times within the "
+            "sample (see explosive_draws). Their parts are huge and cancel each other, which widens "
+            "the later bands and can swamp `mean`. Read `estimate` instead. A tighter prior makes "
+            "such draws rarer.",
+            stacklevel=2,
+        )
     for caution in method.cautions(notes, periods, k):
         warnings.warn(caution, stacklevel=2)
     dates = y.index if isinstance(y, pd.DataFrame | pd.Series) else np.arange(periods)
     dims = "level", "date", "response", "shock"
-    labels = list(wanted), np.asarray(dates[lags:]), names, [*names, _BASELINE]
+    labels = (
+        list(wanted),
+        pd.Index(dates[lags:]).to_flat_index().rename("date"),
+        names,
+        [*names, _BASELINE],
+    )
     arrays = {"estimate": estimate, "mean": mean, "lower": lower, "upper": upper}
     variables = {name: (dims[-array.ndim :], array) for name, array in arrays.items()}
     return xr.Dataset(variables, dict(zip(dims, labels, strict=True)), notes)

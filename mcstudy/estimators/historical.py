@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from mcstudy.estimators import regression
+from mcstudy.kernels import stability
 from mcstudy.kernels.jit import Array
 
 _DATES_AT_ONCE = 32
@@ -34,6 +35,16 @@ def regression_of(y: Array, lags: int, terms: int) -> Array:
     """(M, n): the deterministic terms, the lags and then y itself."""
     series = y[..., None]
     return regression.stack(terms, *regression.lagged(series, lags), series[lags:])[..., 0]
+
+
+def grows(slopes: Array, scale: Array, factor: float, dates: int) -> Array:
+    """Which VARs (K, K p, B) have a root that multiplies a shock by over `factor` in so many dates.
+
+    Dividing A_j by r^j divides every root by r. `scale` (K,) holds the variables' units.
+    """
+    k = len(slopes)
+    lags = np.arange(slopes.shape[1]) // k + 1
+    return np.asarray(~stability.is_stable(slopes / factor ** (lags[:, None] / dates), scale))
 
 
 def contributions(rows: Array, weights: Array, slopes: Array, impact: Array) -> Iterator[Array]:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import mcstudy as mc
+from mcstudy.estimators import historical
 from mcstudy.estimators.regression import TERMS
 from mcstudy.methods.sources.priors import Diffuse
 
@@ -55,6 +56,8 @@ def test_share_counts_only_the_members():
     assert 0 < found.share(lambda m: m[:, 1, 1, 0] > cut, 0.5) == wanted < 1
     with pytest.raises(mc.InputError, match="for each of"):
         found.share(lambda m: m[:, :, 1, 0] > cut)
+    with pytest.raises(mc.InputError, match="must be a function"):
+        found.share(found.draws[:, 1, 1, 0] > cut)
 
 
 @pytest.mark.parametrize("identification", ["cholesky", "long-run"])
@@ -84,6 +87,34 @@ def test_the_first_date_has_the_posterior_of_a_regression_error(trend):
     se = np.sqrt(hat[0, 0] * (errors @ errors) / (119 - x.shape[1]))
     limits = [found[name].values[0, 0, 0, 0] for name in ("lower", "upper")]
     np.testing.assert_allclose((limits - errors[0]) / se, [-1.658, 1.658], atol=0.08)
+
+
+def test_a_decomposition_is_selected_and_drawn_by_date():
+    y = pd.DataFrame(Y, pd.period_range("1990-01", periods=120, freq="M"), ["a", "b"])
+    parts = mc.historical_decomposition(y, mc.Posterior(lags=1, draws=50))
+    chosen = parts.sel(date=slice("1995", "1996"), response="b")
+    axes = mc.plot_bands(chosen).axes
+    titles = ["b: part of shock a", "b: part of shock b", "b: baseline"]
+    assert [ax.get_title() for ax in axes] == titles
+    x, drawn = axes[0].lines[0].get_data()
+    np.testing.assert_allclose(x, 1995 + np.arange(24) / 12, atol=0.01)
+    np.testing.assert_array_equal(drawn, parts["estimate"][59:83, 1, 0])
+    low, high = axes[0].get_ylim()
+    assert low < chosen["lower"][..., :2].min() and chosen["upper"][..., :2].max() < high
+    assert len(mc.plot_bands(parts.sel(level=0.9, shock="a")).axes) == 2
+
+
+def test_explosive_draws_are_counted_and_pointed_out():
+    slopes = np.random.default_rng(0).normal(scale=0.5, size=(2, 4, 200))
+    shift = np.broadcast_to(np.eye(2, 4)[..., None], slopes.shape)
+    roots = np.abs(np.linalg.eigvals(np.concatenate([slopes, shift]).transpose(2, 0, 1))).max(
+        axis=1
+    )
+    assert np.array_equal(historical.grows(slopes, np.ones(2), 10, 20), roots**20 > 10)
+    method = mc.Posterior(lags=1, draws=100)
+    assert mc.historical_decomposition(Y, method).attrs["explosive_draws"] == 0
+    with pytest.warns(UserWarning, match="100% of the draws"):
+        mc.historical_decomposition(1.04 ** np.arange(120) * 10 + Y[:, 0], method)
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,10 @@ class Distribution:
         """The target in Inoue & Kilian's (2013) modal model (KL 12.11.2): the recursive VAR whose
         first p + 1 responses have the highest posterior density. It is exact, not the best draw."""
         if self._spread.evidence.mode is None:
-            raise InputError("only a VAR's posterior has a modal model. Use mc.Posterior(lags=).")
+            raise InputError(
+                "only a VAR's posterior has a modal model. Use mc.Posterior(lags=), and any target "
+                "but a Forecast."
+            )
         return self._spread.evidence.mode()
 
     def quantile(self, probability: float | Array) -> Array:
@@ -138,6 +141,10 @@ class Distribution:
         `condition` takes the members (member, horizon, response, shock), and gives True or False
         for each.
         """
+        if not callable(condition):
+            raise InputError(
+                "the condition must be a function of the members, as lambda m: m[:, 1, 0, 0] > 0 is."
+            )
         inside = self.members(level)[:, self._spread.varies.any(axis=0)]
         if (inside != inside[:, :1]).any():
             raise InputError(
