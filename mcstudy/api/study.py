@@ -185,7 +185,8 @@ class Study:
 
         overview = tables.overview(self.results, self.whole_summary())
         table = overview.to_html(index=False, max_rows=40, float_format="{:.3g}".format, na_rep="")
-        return f"<p>{html.escape(repr(self)[1:-1])}</p>{table}<p>{html.escape(tables.overview_key(self.results))}</p>"
+        key = tables.overview_key(self.results, overview)
+        return f"<p>{html.escape(repr(self)[1:-1])}</p>{table}<p>{html.escape(key)}</p>"
 
 
 def finished_off(results: Results) -> Study:

@@ -13,7 +13,6 @@ import xarray as xr
 from mcstudy.api.far_values import warn_of_far_values
 from mcstudy.applied.spelling import source
 from mcstudy.errors import InputError, suggest
-from mcstudy.methods.doors.granger import GrangerTest
 from mcstudy.report import exports, tables
 from mcstudy.store import files
 from mcstudy.targets.responses import HalfLife
@@ -112,10 +111,6 @@ def remarks(result: xr.Dataset, method: Any, targets: dict[str, Any]) -> Iterato
             )
             limits = f"{one['lower']:.1f} to {one['upper']:.1f} at level {level:g}"
             yield f"Half-life of {series}: {one['estimate']:.1f} periods ({limits})."
-    if isinstance(method, GrangerTest):
-        p_values = result["p_value"].max("target").to_series().dropna()
-        for (response, cause), p_value in p_values.items():
-            yield f"That {cause} does not Granger-cause {response}: p = {p_value:.3g}."
     if result["lower"].isnull().all():
         yield f"Caution: {type(method).__name__} gives no bands, so lower and upper are blank."
     if unbounded := int((np.isinf(result["lower"]) | np.isinf(result["upper"])).sum()):

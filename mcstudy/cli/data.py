@@ -163,10 +163,10 @@ def infer(
     import mcstudy as mc
     from mcstudy.api.far_values import FarValueWarning
     from mcstudy.api.seasons import seasons_of
-    from mcstudy.applied import bands, instruments, spelling
+    from mcstudy.applied import bands, instruments, p_values, spelling
     from mcstudy.report import figures
 
-    figure = figure or out.with_suffix(".png")
+    wants_figure, figure = figure is not None, figure or out.with_suffix(".png")
     if file.resolve() in (out.resolve(), figure.resolve()) or out.resolve() == figure.resolve():
         raise InputError("the data, --out and --figure must be three different files.")
     figures.format_of(figure)
@@ -202,6 +202,11 @@ def infer(
     chosen = spelling.parse(method or usual, flags, {"lags": mc.AIC()})
     if seasons is not None and seasons_of(chosen) is None:
         raise InputError(f"--method {method} cannot take --seasons. Leave one out.")
+    if isinstance(chosen, p_values.TESTS) and (check or wants_figure or level):
+        raise InputError(
+            f"{type(chosen).__name__} gives p-values and no bands. Leave out --check, --figure "
+            "and --level."
+        )
     targets = {
         t: spelling.parse(f"IRF({t!r})" if t in _IDENTIFICATIONS else t)
         for t in ([] if instrument else target or ["cholesky"])
@@ -238,6 +243,13 @@ def infer(
         best = _checked(data, chosen if method else None, flags, asked, file, out, count, workers)
         if not method:
             chosen, result = best, mc.infer(data, best, **asked)
+    facts = ", ".join(f"{name} {value:.4g}" for name, value in result.attrs.items())
+    origin = f"from --method {shlex.quote(spelling.source(chosen, ''))}: {facts}."
+    if isinstance(chosen, p_values.TESTS):
+        p_values.write_table(result, chosen, out)
+        lines = f"P-values {origin}", *p_values.findings(result, chosen), f"Wrote {shown(out)}."
+        typer.echo("\n".join(lines))
+        return
     bands.write_table(result, out)
     drawn = [
         figure.with_stem(f"{figure.stem}-{n + 1}") if n else figure for n in range(len(targets))
@@ -245,8 +257,7 @@ def infer(
     for name, path in zip(targets, drawn, strict=True):
         note = bands.caption(result, chosen, exogenous)
         figures.save(mc.plot_bands(result, target=name, note=note), path, 150)
-    facts = ", ".join(f"{name} {value:.4g}" for name, value in result.attrs.items())
-    typer.echo(f"Bands from --method {shlex.quote(spelling.source(chosen, ''))}: {facts}.")
+    typer.echo(f"Bands {origin}")
     for line in bands.remarks(result, chosen, targets):
         typer.echo(line)
     typer.echo(f"Wrote {', '.join(map(shown, [out, *drawn]))}.")

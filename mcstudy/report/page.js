@@ -153,6 +153,8 @@ function drawSingle(view) {
   [byId("single").hidden, byId("unsampled").hidden] = [!sample, Boolean(sample)];
   if (!sample) return;
   const own = sample.methods[m], marked = lacks(g, "horizon") ? 0 : Number(byId("horizon").value);
+  byId("untraced").hidden = Boolean(own.lower || own.estimate);
+  if (!own.lower && !own.estimate) return ["zipper", "fan", "shotgun"].forEach(emptied);
   const pair = pairs[Number(byId("pair").value)] ?? [0, 0], black = { stroke: "#000", "stroke-width": 2 };
   const about = more => ({ setting: setting(view, [], methods[m], lacks(g, "response") ? "" : pairName(pair, g), more) });
   const overHorizons = one => horizons.map((h, n) => [h, one(n)]);

@@ -64,7 +64,9 @@ def _statistics(summary: xr.Dataset) -> dict[str, xr.DataArray]:
     free = tables.free(summary) & summary["truth"].notnull()
     fixed = (~tables.free(summary)).any("horizon") & ~free.any("horizon")
     return {
-        name: values.where(tables.free(summary) if "horizon" in values.dims else ~fixed)
+        name: values
+        if name == "rejection_rate"
+        else values.where(tables.free(summary) if "horizon" in values.dims else ~fixed)
         for name, values in found.items()
     }
 

@@ -26,9 +26,12 @@ _KINDS = {
     "Wright": "a reconstruction of the interval of Wright (2000)",
     "InvertedLR": f"an inverted likelihood-ratio test (built from {_KL}, section 12.7)",
     "GrangerTest": f"a Wald test of Granger causality ({_KL}, section 12.12.2)",
+    "JTest": f"a test of overidentifying restrictions ({_KL}, section 12.13.3)",
+    "Subsampling": "a subsampling interval (Politis and Romano, 1994)",
     "Script": "our own procedure, written in another language",
     "PathTest": f"a test on a whole path of responses ({_KL}, chapter 12)",
 }
+_OF_THE_MODEL = "GrangerTest(", "JTest("  # tests that concern no target and no horizon
 _FUNCTION = r"(?!None\b)([^\s=(),'\d][^\s=(),]*)[,)]"  # a bare name, where a built-in has brackets
 # A pattern in a method's repr, and what it means. \1 is the pattern's first group.
 _FEATURES = {
@@ -49,6 +52,11 @@ _FEATURES = {
     r"=LocalWhittle\(": f"a two-step local Whittle estimator ({_BK})",
     r"bias=BootstrapBias\(": "a bootstrap bias correction (Kilian, 1998)",
     r"(?<!_)bias='pope'": "an analytic bias correction (Pope, 1990)",
+    r"bias='iterated-pope'": "an iterated analytic bias correction (Pope, 1990)",
+    r"bias=BootstrapBias\([^()]*each_draw=True": "a bias that is estimated afresh in each draw",
+    r"^Subsampling.*\blength=(\d+)": r"runs of \1 dates",
+    r"prior=Minnesota\(": "a Minnesota prior",
+    r"sum_of_coefficients=": "a sum-of-coefficients prior (Doan, Litterman and Sims, 1984)",
     r"bias='herbst-johannsen'": "the bias correction of Herbst and Johannsen (2024)",
     r"resample='gaussian'": "Gaussian draws",
     r"resample='pairs'": "resampled pairs (Freedman, 1981)",
@@ -65,6 +73,7 @@ _FEATURES = {
     r"variance='robust'": "heteroskedasticity-robust standard errors (White, 1980)",
     r"variance='newey-west'": "the standard errors of Newey and West (1987)",
     r"variance='ewc'": f"equal-weighted cosine standard errors (as in {_MOPM})",
+    r"variance='bootstrap'": "standard errors from a nested bootstrap",
     r"variance='sieve'": "sieve standard errors (Lütkepohl and Poskitt, 1991)",
     r"variance='system'": "standard errors that are joint over horizons (Jordà, 2007)",
     r"^Bootstrap(?!.*\b(?:interval|band)=)|interval='efron'": "percentile limits (Efron, 1979)",
@@ -72,6 +81,7 @@ _FEATURES = {
     r"interval='(percentile-t|symmetric-t)'": r"\1 limits (Hall, 1992)",
     r"interval='bc'": "bias-corrected percentile limits (Efron, 1982)",
     r"interval='bca'": "bias-corrected and accelerated limits (Efron, 1987)",
+    r"jackknife_block=(\d+)": r"a jackknife that deletes blocks of \1 rows (Künsch, 1989)",
     r"interval='standard-error'": "bootstrap standard errors (Runkle, 1987)",
     r"interval='anderson-rubin'": "the sets of Anderson and Rubin (1949)",
     r"critical_values='local-to-unity'": "local-to-unity critical values",
@@ -87,6 +97,7 @@ _TARGETS = {
     r"^IRF.*identification='cholesky'.*": "responses to Cholesky shocks",
     r"^IRF.*identification='generalized'": "generalized responses (Pesaran and Shin, 1998)",
     r"^IRF.*identification='long.run'": "responses under long-run restrictions (Blanchard and Quah, 1989)",
+    r"^IRF.*impact=": "responses to shocks that zeros in the impact matrix identify",
     r"^IRF(?!.*(identification|impact)=)": "reduced-form responses",
 }
 
@@ -173,12 +184,18 @@ def paragraph(results: Results, words: Words, code: Callable[[str], str]) -> str
     targets = dict.fromkeys(_target_in_words(*pair) for pair in study["targets"].items())
     horizons = f"horizon{'s' * (len(known['horizon']) > 1)} {_values(known['horizon'], words)}"
     levels = joined([percent(level) for level in known["level"]])
+    subject = (
+        f"We study {words.prose(joined(list(targets)))}"
+        + f", at {horizons}" * ("horizon" not in results.lacking())
+        + escape(f", at the nominal level{'s' * (len(known['level']) > 1)} of {levels}.")
+    )
+    if all(one.startswith(_OF_THE_MODEL) for one in study["methods"].values()):
+        sizes = joined([percent(1 - level) for level in known["level"]])
+        subject = escape(f"We study how often the tests reject, at a nominal size of {sizes}.")
     sentences = [
         f"We simulate {study['replications']:,} samples{process}{cells}, with {axes}, where "
         f"{words.symbol('T')} is the sample size.",
-        f"We study {words.prose(joined(list(targets)))}"
-        + f", at {horizons}" * ("horizon" not in results.lacking())
-        + escape(f", at the nominal level{'s' * (len(known['level']) > 1)} of {levels}."),
+        subject,
         "All methods are applied to the same samples." * (len(study["methods"]) > 1),
         *_methods(results, words),
     ]

@@ -21,8 +21,20 @@ _OVERVIEW = (
 )
 
 
-def overview_key(results: Results) -> str:
-    return f"width is the median width. {FAILURES}" if "horizon" in results.lacking() else _OVERVIEW
+_POOLED_RATE = (
+    "rejection_rate is the mean over all the paths tested, whether or not the null holds in them. "
+    '`mcstudy report` and study.table("rejection_rate") give each one.'
+)
+
+
+def overview_key(results: Results, table: pd.DataFrame) -> str:
+    """What the columns of the overview `table` mean."""
+    key = f"width is the median width. {FAILURES}" if "horizon" in results.lacking() else _OVERVIEW
+    if "rejection_rate" not in table:
+        return key
+    paths = len(results.coordinates["response"]) * len(results.coordinates["shock"])
+    parts = [_POOLED_RATE] * (paths > 1)
+    return " ".join([*parts, key if "coverage" in table else FAILURES])
 
 
 def selected(
@@ -62,9 +74,12 @@ def overview(results: Results, summary: xr.Dataset) -> pd.DataFrame:
         del columns["worst"], columns["joint"]
     if bool((summary["rmse"].notnull() & summary["coverage"].isnull()).any()):
         columns["rmse"] = summary["rmse"].where(varies).mean(PATH)
-    for name in ("set_coverage", "rejection_rate"):
-        if name in summary:
-            columns[name] = summary[name].where(varies.any("horizon")).mean(PATH[1:])
+    if "set_coverage" in summary:
+        columns["set_coverage"] = (
+            summary["set_coverage"].where(varies.any("horizon")).mean(PATH[1:])
+        )
+    if "rejection_rate" in summary:  # a test need not concern the responses that are fixed
+        columns["rejection_rate"] = summary["rejection_rate"].mean(PATH[1:])
     data = xr.Dataset(columns | {name: summary[name] for name in ("n", "n_failed")})
     table = _whole_counts(frame(data, [*results.axes, "target", "level", "method_name"]))
     return table.drop(columns=[name for name in columns if table[name].isna().all()])

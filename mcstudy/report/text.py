@@ -53,7 +53,7 @@ def overview(results: Results, summary: xr.Dataset, most: int = 60) -> str:
         columns([list(table.columns), *rows]),
         *more,
         "",
-        tables.overview_key(results),
+        tables.overview_key(results, table),
     ]
     return "\n".join([*lines, *filter(None, [results.progress.caution])])
 

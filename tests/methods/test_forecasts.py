@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
@@ -15,6 +16,7 @@ from mcstudy.methods.models.role import Spec
 from mcstudy.methods.sources import prediction
 from mcstudy.methods.sources.schemes import scheme_for
 from mcstudy.methods.sources.world import Recipe, world_for
+from mcstudy.report import page_data, text
 
 AHEAD = {"ahead": mc.Forecast()}
 PROCESS = mc.VAR(ar=[[[0.5, 0.0], [0.4, 0.3]]], cov=[[1, 0.5], [0.5, 2]])
@@ -278,9 +280,17 @@ def test_the_null_model_is_restricted_gls():
 def test_grangers_size_and_power(tmp_path):
     methods = {"chi2": mc.GrangerTest(lags=2), "draws": mc.GrangerTest(lags=2, draws=49)}
     design = replace(DESIGN, methods=methods, targets={"pairs": mc.IRF()}, horizons=[0])
-    rates = mc.run(design, tmp_path, workers=1).summary()["rejection_rate"].squeeze()
+    study = mc.run(design, tmp_path, workers=1)
+    rates = study.summary()["rejection_rate"].squeeze()
     assert (abs(rates.sel(response="y1", shock="y2") - 0.1) < 0.055).all()
     assert (rates.sel(response="y2", shock="y1") > 0.7).all()
+    # The target's impact responses are fixed by construction, which is nothing to the test.
+    printed = text.overview(study.results, study.whole_summary())
+    assert f"{rates.sel(method_name='chi2').mean():.3f}" in printed
+    assert "whether or not the null holds" in printed and "coverage" not in printed
+    shown = page_data._statistics(study.whole_summary())["rejection_rate"]
+    np.testing.assert_array_equal(shown.squeeze(), rates)
+    assert "how often the tests reject, at a nominal size of 10%" in study.report().read_text()
 
 
 def test_granger_refuses_what_it_cannot_test():
@@ -294,6 +304,15 @@ def test_granger_refuses_what_it_cannot_test():
 
 def test_the_command_line(cli, tmp_path):
     np.savetxt(tmp_path / "y.csv", Y, delimiter=",", header="a,b", comments="")
-    assert "That a does not Granger-cause b: p = " in cli("infer", "y.csv", "--method=GrangerTest")
+    printed = cli("infer", "y.csv", "--method=GrangerTest", "--lags=2")
+    with pytest.raises(mc.InputError, match="no bands"):
+        mc.plot_bands(result := mc.infer(Y, mc.GrangerTest(lags=2)))
+    p_values, table = result["p_value"].values[0], pd.read_csv(tmp_path / "bands.csv")
+    assert f"That a does not Granger-cause b: p = {p_values[1, 0]:.3g}." in printed
+    assert list(table) == ["response", "shock", "p_value"] and list(table["shock"]) == ["b", "a"]
+    np.testing.assert_allclose(table["p_value"], [p_values[0, 1], p_values[1, 0]])
+    printed = cli("infer", "y.csv", "--method=JTest(impact=[[nan, 0], [0, nan]])", "--draws=19")
+    assert "hold: p = 0.05, the least that 19 draws can give." in printed
+    assert not list(tmp_path.glob("*.png"))
     few = "--horizon=2", "--lags=1", "--draws=40", "--replications=2", "--workers=1"
     assert "Recommended" in cli("infer", "y.csv", "--target=Forecast()", "--check", *few)

@@ -101,6 +101,20 @@ def test_axes_keep_their_order_and_dropped_ones_return(tmp_path, suffix):
 
 
 @both
+def test_a_forecast_has_no_axis_for_shocks(tmp_path, suffix):
+    method = script(
+        tmp_path,
+        suffix,
+        "x <- outer(query$horizons, y[nrow(y), ], '+'); list(lower = x, upper = x)",
+        "lo = query.horizons(:) + y(end, :); hi = lo;",
+    )
+    y = np.random.default_rng(0).normal(size=(30, 3))
+    for rows, horizons in [([0, 1, 2], [1, 2, 5]), ([0, 2], [4]), ([1], [1, 2])]:
+        found = mc.infer(y, method, targets={"y": mc.Forecast(responses=rows)}, horizons=horizons)
+        np.testing.assert_allclose(found["lower"][0, 0], np.add.outer(horizons, y[-1, rows]))
+
+
+@both
 def test_the_query_the_memo_and_the_extras_survive_printing(tmp_path, suffix, capsys):
     method = script(
         tmp_path,
