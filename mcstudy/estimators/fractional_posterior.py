@@ -1,4 +1,5 @@
-"""The posterior of a fractional VAR: d on a grid, and a normal-inverse-Wishart VAR given d.
+"""The posterior of a fractional VAR: d on a grid, a shape of the slopes' prior, and given both a
+normal-inverse-Wishart VAR.
 
 This is our own construction; docs/long-memory.md gives the reasons for it and the evidence.
 """
@@ -12,28 +13,32 @@ from mcstudy.dgp.linear import fractional_weights
 from mcstudy.errors import EstimationError
 from mcstudy.estimators import regression
 from mcstudy.estimators.fractional_var import filtered
+from mcstudy.estimators.slope_shapes import slope_priors
 from mcstudy.estimators.tempering import grid_draws
 from mcstudy.estimators.var import SINGULAR, fit_one
 from mcstudy.kernels.algebra import cholesky, inner_products, matmul, solve_lower, solve_upper
 from mcstudy.kernels.jit import Array
 from mcstudy.targets.responses import diagonal
 
-D_MEAN, D_DEVIATION = 0.5, 0.5  # of the normal prior on each d
+D_MEAN, D_DEVIATION = 0.4, 0.47  # of the normal prior on each d
 # The power of det(C'C)^(-1/2) in the density. A flat prior on the level would give 1 if the
 # differenced series were white noise; that much pushes d up when they are not.
-_LEVEL_POWER = 0.85
+_LEVEL_POWER = 0.7
+# Every shape is somewhat wrong, so the likelihood is flattened a little to allow for that.
+_FIT_POWER = 0.92
+# The narrowest shape's penalty grows with the persistence that d leaves to the VAR. This power of
+# its inverse offsets the downward bias of a root near 1.
+_PERSISTENCE_POWER = 0.1
 _NUMBERS_AT_ONCE = 150_000
 
 
-def slope_precision(lags: int) -> Array:
-    """The prior's precision (p, p) for one variable's lags, in units of the innovations.
+def penalty_power(k: int) -> float:
+    """The share of the marginal likelihood's penalty on a wider shape that is kept.
 
-    Lag l has a part of its own with standard deviation 2 / l^2. All lags share another, of
-    0.3 * 0.75^(l - 1), since a moving average gives slopes that die out slowly with one sign.
+    All of it would put nearly all weight on a shape that is too narrow, whenever what that shape
+    leaves out is small but matters at long horizons. The penalty grows as K^2, and so does that risk.
     """
-    lag = np.arange(1.0, lags + 1)
-    shared = 0.3 * 0.75 ** (lag - 1)
-    return np.linalg.inv(np.diag(4 / lag**4) + np.outer(shared, shared))
+    return max(0.67 - 0.2 * math.log(k), 0.3)
 
 
 def grid_of_d(d_range: tuple[float, float], periods: int, lags: int) -> Array:
@@ -81,11 +86,11 @@ class FractionalPosterior:
         now = series[:, lags:]
         self._table = np.stack([series[:, lags - j : periods - j] @ now.T for j in range(lags + 1)])
         self._first, self._last = series.T[lags - 1 :: -1], series.T[: -lags - 1 : -1]
-        self._precision = np.kron(slope_precision(lags) * shrinks, np.eye(k))[..., None]
+        self._precisions, self._half_log_dets, self._log_shares = slope_priors(k, lags, shrinks)
         self.df = periods - lags - terms - (0 if shrinks else k * lags)
 
-    def factors(self, points: Array) -> Array:
-        """L (M, M, B) with L L' = Z Z' plus the prior's precision, at grid points (K, B).
+    def cross_products(self, points: Array) -> Array:
+        """The lower triangle of Z Z' (M, M, B) at grid points (K, B).
 
         Z holds lags 1 to p of the differenced series, and then those series. One more lag on both
         sides of a cross-product gains a date at the start and loses one at the end.
@@ -100,38 +105,74 @@ class FractionalPosterior:
             own = slice(top, top + k)
             column = column[:-k] + first[top:, None] * first[own] - last[top:, None] * last[own]
             gram[top:-k, own] = column
-        gram[:-k, :-k] += self._precision
-        return cholesky(gram)
+        return gram
+
+    def _factor(self, gram: Array, precision: Array) -> Array:
+        """L with L L' = Z Z' plus a prior's precision, for one precision or one for each point."""
+        total = gram.copy()
+        total[: -self.k, : -self.k] += precision
+        return cholesky(total)
+
+    def marginal_terms(self, points: Array) -> tuple[Array, Array]:
+        """The two terms (C, B) of the ln marginal likelihood, for each shape and grid point.
+
+        The fit is -(df / 2) ln det(S), for the residuals' cross-product S. The penalty is
+        -(K / 2) ln det(I + V X'X), for the covariance V of one equation's prior.
+        """
+        k = self.k
+        fit, penalty = np.empty((2, len(self._precisions), points.shape[1]))
+        for part in self._parts(points.shape[1]):
+            gram = self.cross_products(points[:, part])
+            for shape, precision in enumerate(self._precisions):
+                pivots = diagonal(self._factor(gram, precision[..., None]))
+                usable = (pivots > 0).all(axis=0)
+                logs = np.log(np.where(usable, pivots, 1))
+                fit[shape, part] = np.where(usable, -self.df * logs[-k:].sum(axis=0), -np.inf)
+                penalty[shape, part] = k * (self._half_log_dets[shape] - logs[:-k].sum(axis=0))
+        if fit.size and not np.isfinite(fit).any():
+            raise EstimationError(SINGULAR)
+        return fit, penalty
+
+    def log_weights(self, points: Array) -> Array:
+        """ln of the posterior weight (C, B) of each shape at each grid point, up to a constant.
+
+        The penalty favours the d that leaves the least for the VAR to do. So it is measured from
+        the first shape's at the same d, and a flat prior has none, as under Jeffreys's prior.
+        """
+        fit, penalty = self.marginal_terms(points)
+        out = self._log_prior[points].sum(axis=0) + self._log_shares[:, None]
+        if len(fit) == 1:
+            return np.asarray(out + fit)
+        relative = penalty_power(self.k) * (penalty - penalty[0])
+        return np.asarray(out + _FIT_POWER * fit + relative - _PERSISTENCE_POWER * penalty[0])
 
     def log_density(self, points: Array) -> Array:
-        """ln of det(S)^(-df / 2) times the prior, for the residuals' cross-product S.
+        """ln of the posterior weight (B,) of each grid point, over all shapes."""
+        return np.asarray(np.logaddexp.reduce(self.log_weights(points), axis=0))
 
-        Integrating over the slopes also gives det(X'X)^(-K / 2), which favours the d that leaves
-        the least for the VAR to do. Jeffreys's factor in the prior cancels it.
-        """
-        out = self._log_prior[points].sum(axis=0)
-        for part in self._parts(points.shape[1]):
-            pivots = diagonal(self.factors(points[:, part]))
-            usable = (pivots > 0).all(axis=0)
-            fit = np.log(np.where(usable, pivots[-self.k :], 1)).sum(axis=0)
-            out[part] -= np.where(usable, self.df * fit, np.inf)
-        if out.size and not np.isfinite(out).any():
-            raise EstimationError(SINGULAR)
-        return np.asarray(out)
+    def _shapes_at(self, points: Array, rng: np.random.Generator) -> Array:
+        """A shape (B,) for each point, drawn from its posterior given d."""
+        distinct, place = np.unique(points, axis=1, return_inverse=True)
+        log_weights = self.log_weights(distinct)[:, place.ravel()]
+        return np.asarray((log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=0))
 
     def draw(self, count: int, seed: int) -> Array:
         """Parameters (P, count): d, the slopes and the covariance."""
         k, depth, rng = self.k, self.k * self.lags, np.random.default_rng(seed)
         points = grid_draws(self.log_density, len(self.grid), k, count, rng)
+        kinds = np.vstack([self._shapes_at(points, rng), points])
         normals = rng.standard_normal((k, depth + k, count))
         bartlett = normals[:, depth:] * np.tri(k, k, -1)[..., None]
         diagonal(bartlett)[:] = np.sqrt(rng.chisquare(self.df - np.arange(k)[:, None], (k, count)))
         slopes, cov = np.empty((k, depth, count)), np.empty((k, k, count))
-        order = np.lexsort(points)  # so that draws at one point share a factor
+        order = np.lexsort(kinds)  # so that draws of one shape at one point share a factor
         for part in self._parts(count):
             these = order[part]
-            is_new = np.diff(points[:, these], prepend=-1).any(axis=0)
-            lower = self.factors(points[:, these[is_new]]).take(is_new.cumsum() - 1, axis=2)
+            is_new = np.diff(kinds[:, these], prepend=-1).any(axis=0)
+            new = kinds[:, these[is_new]]
+            precisions = self._precisions.transpose(1, 2, 0)[..., new[0]]
+            lower = self._factor(self.cross_products(new[1:]), precisions)
+            lower = lower.take(is_new.cumsum() - 1, axis=2)
             impact = solve_lower(bartlett[..., these], lower[-k:, -k:].swapaxes(0, 1)).swapaxes(
                 0, 1
             )

@@ -8,8 +8,9 @@ import scipy.special
 import mcstudy as mc
 from mcstudy.estimators import tempering
 from mcstudy.estimators.batches import Series
-from mcstudy.estimators.fractional_posterior import FractionalPosterior, slope_precision
+from mcstudy.estimators.fractional_posterior import FractionalPosterior
 from mcstudy.estimators.fractional_var import FractionalForm, FractionalVARFit, Profile
+from mcstudy.estimators.slope_shapes import SHAPES
 from mcstudy.kernels.convolution import convolve_rows
 from mcstudy.methods.base import Sample
 from mcstudy.methods.models.orders import fixed
@@ -142,10 +143,36 @@ def regression_at(law, y, point):
 def test_the_table_gives_each_regression():
     y = simulated([0.3, 0.8, 0.0], 80, 6) + 5
     law, point = FractionalPosterior(y, 3, 1, RANGE, True), np.array([2, 20, 9])
-    z, lower = np.hstack(regression_at(law, y, point)), law.factors(point[:, None])[..., 0]
-    expected = z.T @ z
-    expected[:9, :9] += np.kron(slope_precision(3), np.eye(3))
-    np.testing.assert_allclose(lower @ lower.T, expected, rtol=1e-8, atol=1e-7)
+    z, found = np.hstack(regression_at(law, y, point)), law.cross_products(point[:, None])[..., 0]
+    np.testing.assert_allclose(np.tril(found), np.tril(z.T @ z), rtol=1e-8, atol=1e-7)
+
+
+def test_the_marginal_likelihood_is_that_of_the_observations_own_covariance():
+    # With the slopes integrated out, the dates have the covariance I + X V X'.
+    y = simulated([0.3, 0.8], 70, 6) + 5
+    law, point = FractionalPosterior(y, 6, 1, RANGE, True), np.array([8, 17])
+    x, u = regression_at(law, y, point)
+    fit, penalty = law.marginal_terms(point[:, None])
+    for c, shape in enumerate(SHAPES):
+        dates = np.eye(len(x)) + x @ np.kron(shape.covariance(6), np.eye(2)) @ x.T
+        squares = u.T @ np.linalg.solve(dates, u)
+        assert fit[c, 0] == pytest.approx(-law.df / 2 * np.linalg.slogdet(squares)[1], abs=1e-5)
+        assert penalty[c, 0] == pytest.approx(-np.linalg.slogdet(dates)[1], abs=1e-5)
+
+
+def test_at_a_known_d_the_slopes_average_each_shapes_ridge_estimate():
+    y = mc.ARFIMA(d=0.4, theta=[0.35]).simulate(120, np.random.default_rng(0))
+    law, point = FractionalPosterior(y, 6, 1, (0.4, 0.4 + 1e-9), True), np.array([0])
+    x, u = regression_at(law, y, point)
+    weights = scipy.special.softmax(law.log_weights(point[:, None])[:, 0])
+    ridges = [
+        np.linalg.solve(x.T @ x + np.linalg.inv(shape.covariance(6)), x.T @ u[:, 0])
+        for shape in SHAPES
+    ]
+    slopes = law.draw(40_000, 0)[1:7]
+    assert weights.max() < 0.7  # or the test would see one shape only
+    errors = (slopes.mean(axis=1) - weights @ ridges) / slopes.std(axis=1)
+    np.testing.assert_allclose(errors, 0, atol=4 / np.sqrt(40_000))
 
 
 def test_at_a_known_d_the_draws_are_those_of_least_squares():

@@ -50,7 +50,7 @@ class Posterior(Banded):
     on which the prior is flat.
 
     With `model=FractionalVAR()` the posterior also runs over each variable's d. `prior` is then None,
-    which shrinks the later lags towards zero, or "jeffreys", which does not (docs/long-memory.md).
+    which averages over simple shapes of the lags, or "jeffreys", which is flat (docs/long-memory.md).
     """
 
     _bands = bands.COMMON | {
