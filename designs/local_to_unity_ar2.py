@@ -2,19 +2,19 @@
 
 import mcstudy as mc
 
-DISTANCES = {f"ar2-{c}": c for c in (0, 5, 25)}
+DISTANCES = [0, 5, 25]
 SECOND_ROOT = 0.5
 
 
 def dgp(c, T):
-    rho = 1 - DISTANCES[c] / T
+    rho = 1 - c / T
     return mc.AR(ar=[rho + SECOND_ROOT, -rho * SECOND_ROOT], start="zero")
 
 
 design = mc.Design(
     name="local-to-unity-ar2",
     dgp=dgp,
-    grid={"T": [200], "c": list(DISTANCES)},
+    grid={"T": [200], "c": DISTANCES},
     methods={
         "grid": mc.GridBootstrap(lags=2),
         "lr_grid": mc.InvertedLR(lags=2),
@@ -34,8 +34,9 @@ design = mc.Design(
     figures=[
         mc.Figure(
             name=statistic,
+            title="AR(2) with roots 1 - c / T and 0.5, T = 200",
             statistic=statistic,
-            panels={f"c = {c}": {"c": name} for name, c in DISTANCES.items()},
+            panels={f"c = {c}": {"c": c} for c in DISTANCES},
         )
         for statistic in ("coverage", "median_width")
     ],
