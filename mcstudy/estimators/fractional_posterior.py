@@ -20,15 +20,10 @@ from mcstudy.kernels.algebra import cholesky, inner_products, matmul, solve_lowe
 from mcstudy.kernels.jit import Array
 from mcstudy.targets.responses import diagonal
 
-D_MEAN, D_DEVIATION = 0.4, 0.47  # of the normal prior on each d
+D_MEAN, D_DEVIATION = 0.45, 0.45  # of the normal prior on each d
 # The power of det(C'C)^(-1/2) in the density. A flat prior on the level would give 1 if the
 # differenced series were white noise; that much pushes d up when they are not.
 _LEVEL_POWER = 0.7
-# Every shape is somewhat wrong, so the likelihood is flattened a little to allow for that.
-_FIT_POWER = 0.92
-# The narrowest shape's penalty grows with the persistence that d leaves to the VAR. This power of
-# its inverse offsets the downward bias of a root near 1.
-_PERSISTENCE_POWER = 0.1
 _NUMBERS_AT_ONCE = 150_000
 
 
@@ -36,7 +31,8 @@ def penalty_power(k: int) -> float:
     """The share of the marginal likelihood's penalty on a wider shape that is kept.
 
     All of it would put nearly all weight on a shape that is too narrow, whenever what that shape
-    leaves out is small but matters at long horizons. The penalty grows as K^2, and so does that risk.
+    leaves out is small but matters at long horizons. The penalty grows as K^2, and so does that
+    risk.
     """
     return max(0.67 - 0.2 * math.log(k), 0.3)
 
@@ -86,7 +82,7 @@ class FractionalPosterior:
         now = series[:, lags:]
         self._table = np.stack([series[:, lags - j : periods - j] @ now.T for j in range(lags + 1)])
         self._first, self._last = series.T[lags - 1 :: -1], series.T[: -lags - 1 : -1]
-        self._precisions, self._half_log_dets, self._log_shares = slope_priors(k, lags, shrinks)
+        self._precisions, self._half_log_dets = slope_priors(k, lags, shrinks)
         self.df = periods - lags - terms - (0 if shrinks else k * lags)
 
     def cross_products(self, points: Array) -> Array:
@@ -140,11 +136,8 @@ class FractionalPosterior:
         the first shape's at the same d, and a flat prior has none, as under Jeffreys's prior.
         """
         fit, penalty = self.marginal_terms(points)
-        out = self._log_prior[points].sum(axis=0) + self._log_shares[:, None]
-        if len(fit) == 1:
-            return np.asarray(out + fit)
         relative = penalty_power(self.k) * (penalty - penalty[0])
-        return np.asarray(out + _FIT_POWER * fit + relative - _PERSISTENCE_POWER * penalty[0])
+        return np.asarray(self._log_prior[points].sum(axis=0) + fit + relative)
 
     def log_density(self, points: Array) -> Array:
         """ln of the posterior weight (B,) of each grid point, over all shapes."""

@@ -1,4 +1,4 @@
-"""The priors on a fractional VAR's slopes: several shapes of short-run dynamics, with weights.
+"""The priors on a fractional VAR's slopes: several shapes of short-run dynamics, equally likely.
 
 One wide prior leaves every lag free, and a narrow one cannot fit a moving average. So the
 posterior averages over shapes, each of which lets the slopes vary in a few directions only.
@@ -17,7 +17,6 @@ _RIDGE = 1e-6  # the variance of a slope in the directions that a shape leaves o
 class Shape(NamedTuple):
     """A normal prior with mean 0 for one variable's lags, in units of the innovations."""
 
-    weight: float
     own: tuple[float, ...]  # the deviations of independent parts at lags 1, 2, ...
     # (s, r) for a part s r^(l - 1) at every lag l, times one standard normal. A moving average
     # with coefficient theta gives slopes of that form, with r = -theta.
@@ -31,20 +30,22 @@ class Shape(NamedTuple):
 
 
 SHAPES = (
-    Shape(0.20, (0.6,)),
-    Shape(0.20, (0.8, 0.4)),
-    Shape(0.20, (), ((0.6, -0.6), (0.6, -0.25))),
-    Shape(0.20, (0.8, 0.4), ((0.5, -0.6), (0.3, 0.7))),
-    Shape(0.20, (0.8, 0.4, 0.2, 0.1, 0.05), ((0.3, 0.75),)),
+    Shape((0.6,)),  # one lag; the narrowest comes first
+    Shape((0.8, 0.4)),  # two lags
+    Shape((), ((0.6, -0.6), (0.6, -0.25))),  # a positive moving average
+    Shape((0.5,), ((0.35, 0.65),)),  # one lag and a negative moving average
+    Shape((0.8, 0.4), ((0.5, -0.6), (0.3, 0.7))),  # two lags and either moving average
+    Shape((0.8, 0.4, 0.2, 0.1, 0.05), ((0.3, 0.75),)),  # five lags and a slow tail
 )
 
 
 @functools.lru_cache(maxsize=8)
-def slope_priors(k: int, lags: int, shrinks: bool) -> tuple[Array, Array, Array]:
-    """For each of C shapes: one equation's precision (C, K p, K p), half of its ln det, and the
-    ln of its weight. Without `shrinks` there is one shape, which is flat."""
+def slope_priors(k: int, lags: int, shrinks: bool) -> tuple[Array, Array]:
+    """For each of C shapes, one equation's precision (C, K p, K p) and half of its ln det.
+
+    Without `shrinks` there is one shape, which is flat.
+    """
     if not shrinks:
-        return np.zeros((1, k * lags, k * lags)), np.zeros(1), np.zeros(1)
+        return np.zeros((1, k * lags, k * lags)), np.zeros(1)
     precisions = np.kron(np.linalg.inv([shape.covariance(lags) for shape in SHAPES]), np.eye(k))
-    weights = np.log([shape.weight for shape in SHAPES])
-    return precisions, np.linalg.slogdet(precisions)[1] / 2, weights
+    return precisions, np.linalg.slogdet(precisions)[1] / 2
