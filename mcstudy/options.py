@@ -81,7 +81,9 @@ class Options:
     def _real(self, name: str, above: float = -math.inf, below: float = math.inf) -> None:
         value = getattr(self, name)
         if not is_number(value) or not above < value < below:
-            raise self._refuse(name, f"must be a number between {above:g} and {below:g}.")
+            limits = [f" above {above:g}"] if above > -math.inf else []
+            limits += [f" below {below:g}"] if below < math.inf else []
+            raise self._refuse(name, f"must be a finite number{' and'.join(limits)}.")
         self._set(name, float(value))
 
     def _array(self, name: str) -> "Array":
@@ -114,7 +116,10 @@ class Options:
 
 
 def refusal(options: Options, name: str, why: str) -> InputError:
-    return InputError(f"{type(options).__name__}: {name}={_plain(getattr(options, name))!r} {why}")
+    value = getattr(options, name)
+    if isinstance(value, type) and issubclass(value, Options):
+        why = f"is a class. Call it: {value.__name__}(...)."
+    return InputError(f"{type(options).__name__}: {name}={_plain(value)!r} {why}")
 
 
 def name_of(function: object) -> str:

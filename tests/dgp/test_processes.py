@@ -130,7 +130,7 @@ def test_cointegrating_relation_dies_out():
         (lambda: mc.VARFIMA(ar=KILIAN, d=[0.1] * 3), "one number or 2"),
         (lambda: mc.AR(ar=[0.5], strat="zero"), "Did you mean 'start'"),
         (lambda: mc.ARFIMA(d=0.2, ma=[0.5]), "theta"),
-        (lambda: mc.StudentT(df=2), "between 2"),
+        (lambda: mc.StudentT(df=2), "number above 2"),
         (lambda: mc.GARCH(alpha=0.5, beta=0.5), "below 1"),
     ],
 )

@@ -268,6 +268,7 @@ def test_a_d_beyond_the_range_is_warned_of(method):
     [
         (lambda: mc.FractionalVAR(d_range=(1, 0)), "low, high"),
         (lambda: mc.Posterior(model=MODEL), "needs `lags`"),
+        (lambda: mc.Posterior(model=mc.FractionalVAR, lags=1), "is a class. Call it"),
         (lambda: mc.Posterior(model=mc.CSS(), lags=1), "has no posterior"),
         (lambda: mc.Posterior(model=MODEL, lags=1, prior=mc.Minnesota()), "VAR in levels"),
         (lambda: mc.Posterior(model=MODEL, lags=1, band="credible-set"), "sup-t"),
