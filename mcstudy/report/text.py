@@ -135,6 +135,8 @@ def claims(table: pd.DataFrame) -> str:
 
 def claims_verdict(table: pd.DataFrame) -> str:
     count = Counter(table["verdict"])
+    if len(table) == 1:
+        return f"The one claim {'is undecided' if count['undecided'] else next(iter(count))}."
     return f"Of {len(table)} claims, {count['holds']} hold, {count['fails']} fail and {count['undecided']} are undecided."
 
 
