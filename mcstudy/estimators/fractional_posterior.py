@@ -34,7 +34,7 @@ def penalty_power(k: int) -> float:
     leaves out is small but matters at long horizons. The penalty grows as K^2, and so does that
     risk.
     """
-    return max(0.67 - 0.2 * math.log(k), 0.3)
+    return max(0.67 - 0.3 * math.log(k), 0.3)
 
 
 def grid_of_d(d_range: tuple[float, float], periods: int, lags: int) -> Array:

@@ -21,9 +21,10 @@ class Shape(NamedTuple):
     # (s, r) for a part s r^(l - 1) at every lag l, times one standard normal. A moving average
     # with coefficient theta gives slopes of that form, with r = -theta.
     shared: tuple[tuple[float, float], ...] = ()
+    later: float = 0.0  # the deviation of an independent part at each lag beyond `own`
 
     def covariance(self, lags: int) -> Array:
-        own = np.pad(self.own, (0, lags))[:lags]
+        own = np.append(self.own, np.full(lags, self.later))[:lags]
         parts = np.array([size * ratio ** np.arange(lags) for size, ratio in self.shared])
         parts = parts.reshape(-1, lags)
         return np.asarray(np.diag(own**2 + _RIDGE) + parts.T @ parts)
@@ -31,11 +32,12 @@ class Shape(NamedTuple):
 
 SHAPES = (
     Shape((0.6,)),  # one lag; the narrowest comes first
-    Shape((0.8, 0.4)),  # two lags
+    Shape((1.3, 0.6)),  # two lags
     Shape((), ((0.6, -0.6), (0.6, -0.25))),  # a positive moving average
     Shape((0.5,), ((0.35, 0.65),)),  # one lag and a negative moving average
-    Shape((0.8, 0.4), ((0.5, -0.6), (0.3, 0.7))),  # two lags and either moving average
-    Shape((0.8, 0.4, 0.2, 0.1, 0.05), ((0.3, 0.75),)),  # five lags and a slow tail
+    Shape((1.2, 0.5), ((0.6, -0.7), (0.35, 0.75))),  # two lags and either moving average
+    Shape((1.2, 0.5, 0.25, 0.25, 0.1), ((0.3, 0.8),)),  # five lags and a slow tail
+    Shape((1.5, 0.6, 0.3, 0.3), ((0.3, 0.75),), later=0.2),  # every lag, such as a seasonal one
 )
 
 

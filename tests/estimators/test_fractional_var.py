@@ -175,6 +175,12 @@ def test_at_a_known_d_the_slopes_average_each_shapes_ridge_estimate():
     np.testing.assert_allclose(errors, 0, atol=4 / np.sqrt(40_000))
 
 
+def test_a_seasonal_slope_is_not_shrunk_away():
+    y = mc.ARFIMA(ar=[0.3, *[0] * 10, 0.4], d=0.2).simulate(600, np.random.default_rng(0))
+    slopes = FractionalPosterior(y, 13, 1, RANGE, True).draw(500, 0)[1:14]
+    assert slopes[11].mean() == pytest.approx(0.4, abs=0.12)  # three standard errors
+
+
 def test_at_a_known_d_the_draws_are_those_of_least_squares():
     y = simulated([0.4, 0.4], 150, 7) * [1, 50]
     law = FractionalPosterior(y, 2, 1, (0.4, 0.4 + 1e-9), False)
