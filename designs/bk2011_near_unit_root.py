@@ -26,9 +26,8 @@ RANKINGS = [
     ("Approach 3 does worse than Approach 1", SIEVE, ARFIMA, None),
     ("Approach 1 works very well", SIEVE, 0.05, None),
     ("Approach 3 does worse than Approach 4", {"method_name": "wright"}, ARFIMA, None),
-    # Marked apart because Approach 3 takes most of the design's time.
     (
-        "Approach 3 does worse than Approach 4 [inferred slow]",
+        "Approach 3 does worse than Approach 4 [inferred]",
         {"method_name": "wright_inferred"},
         ARFIMA,
         None,

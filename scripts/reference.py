@@ -1,13 +1,8 @@
 """Run bundled designs, and write their summaries to results/reference/.
 
-.venv/bin/python scripts/reference.py [--work DIR] [--replications N] [--methods A,B] [--only MARK]
-    [DESIGN ...]
+.venv/bin/python scripts/reference.py [--work DIR] [--replications N] [--methods A,B] [DESIGN ...]
 
 They run at full size unless the options say otherwise. Each verdict states its replications.
-
-With --only "inferred AIC", only the claims and figures marked [inferred AIC] are run, on the
-methods and cells that they need. Their verdict and summary are written beside the design's others,
-with the mark in the files' names. A run of the whole design replaces them all.
 """
 
 import argparse
@@ -15,11 +10,8 @@ import dataclasses
 import shutil
 from pathlib import Path
 
-import numpy as np
-
 import mcstudy as mc
 from mcstudy.design.catalogue import bundled
-from mcstudy.design.grid import cells_of
 from mcstudy.report import reproduction, tables, text
 
 RESULTS = Path(__file__).resolve().parents[1] / "results"
@@ -27,47 +19,15 @@ KEPT = ["coverage", "coverage_se", "joint_coverage", "set_coverage", "median_wid
 KEPT += ["interval_score"]
 
 
-def marked_part(design: mc.Design, mark: str) -> mc.Design:
-    """The claims and figures with [mark] in their words, and the methods and cells they select."""
-    claims = [claim for claim in design.claims if f"[{mark}]" in claim.text]
-    figures = [figure for figure in design.figures if f"[{mark}]" in figure.title]
-    if not claims:
-        raise SystemExit(f"{design.name} has no claim marked [{mark}].")
-    selections = [
-        (claim.where or {}) | side
-        for claim in claims
-        for side in (claim.smaller, claim.larger)
-        if isinstance(side, dict)
-    ]
-    for figure in figures:
-        selections += [(figure.where or {}) | line for line in (figure.lines or {"": {}}).values()]
-
-    def selected(place: dict[str, object]) -> bool:
-        return any(
-            all(value in np.atleast_1d(one.get(axis, value)) for axis, value in place.items())
-            for one in selections
-        )
-
-    return dataclasses.replace(
-        design,
-        grid=[cell for cell in cells_of(design.grid) if selected(cell)],
-        methods={n: method for n, method in design.methods.items() if selected({"method_name": n})},
-        claims=claims,
-        figures=figures,
-        published=None,
-    )
-
-
-def write(study: mc.Study, folder: Path, suffix: str = "") -> None:
+def write(study: mc.Study, folder: Path) -> None:
     results, summary = study.results, study.whole_summary()
-    if not suffix:
-        shutil.rmtree(folder, ignore_errors=True)
+    shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True, exist_ok=True)
     words = reproduction.verdict(results, summary)[0]
     if "across" in (results.manifest.get("published") or ()):  # too many cells to list
         study.published().to_csv(folder / "published.csv", index=False, float_format="%.4g")
     else:
-        write_summary(study, folder / f"summary{suffix}.csv.gz")
+        write_summary(study, folder / "summary.csv.gz")
         overview = text.overview(results, summary, most=1000)
         if words.split("\n")[0] != overview.split("\n")[0]:
             overview = f"{words}\n\n{overview}"
@@ -75,7 +35,7 @@ def write(study: mc.Study, folder: Path, suffix: str = "") -> None:
     cpu, minutes = ", ".join(results.progress.cpus), float(summary["seconds"].sum()) / 60
     size = f"{results.manifest['replications']:,} replications"
     cost = f"Seed {summary.attrs['seed']}; {size}; {minutes:.1f} core-minutes on {cpu}."
-    (folder / f"verdict{suffix}.txt").write_text(f"{words}\n{cost}\n")
+    (folder / "verdict.txt").write_text(f"{words}\n{cost}\n")
     reproduction.draw_all(results, summary, folder, dpi=90)
 
 
@@ -102,19 +62,15 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=RESULTS, help="where the full results go")
     parser.add_argument("--replications", type=int)
     parser.add_argument("--methods", type=lambda text: text.split(","), help="only these")
-    parser.add_argument("--only", metavar="MARK", help="only the claims and figures marked [MARK]")
     parser.add_argument("--workers", type=int)
     args = parser.parse_args()
-    suffix = "-" + args.only.lower().replace(" ", "-") if args.only else ""
     for name in args.designs:
         design = mc.load_design(name)
         design = dataclasses.replace(design, replications=args.replications or design.replications)
-        if args.only:
-            design = marked_part(design, args.only)
         if args.methods:
             design = with_only(design, args.methods)
-        study = mc.run(design, args.work / f"{name}{suffix}", workers=args.workers)
-        write(study, RESULTS / "reference" / name, suffix)
+        study = mc.run(design, args.work / name, workers=args.workers)
+        write(study, RESULTS / "reference" / name)
 
 
 if __name__ == "__main__":
