@@ -276,7 +276,8 @@ def test_the_check_obeys_draws_and_its_figure_names_the_method(cli, tmp_path, mo
     methods = mc.load_design(tmp_path / "x-check.py").methods.values()
     assert {method.draws for method in methods if isinstance(method, mc.Bootstrap)} == {41}
     used = output.split("Bands from --method '")[1].split("':")[0]
-    assert " ".join(titles[-1].split()) == f"cholesky {used}, with 2 lags"
+    lags = used.split("lags=")[1].split(",")[0].rstrip(")")  # some candidates take more than 2
+    assert " ".join(titles[-1].split()) == f"cholesky {used}, with {lags} lags"
 
 
 def test_a_markdown_fence_is_no_header(tmp_path):
