@@ -82,7 +82,8 @@ def historical_decomposition(
         params = prior.posterior(data, lags, terms).draw(method.draws, seed_from(rng))
     except EstimationError as error:
         raise InputError(f"Posterior failed on these data: {error}") from error
-    slopes = np.moveaxis(split(params, k)[0], -1, 0).copy()
+    drawn_slopes, drawn_covs = split(params, k)
+    slopes = np.moveaxis(drawn_slopes, -1, 0).copy()
     impact = np.moveaxis(Fits(params, VARForm(k)).values(target, (0,))[0], -1, 0)
     rows = historical.regression_of(data, lags, terms)
     with_prior = np.hstack([rows, prior.dummies(data, lags, terms)[0]])
@@ -97,8 +98,8 @@ def historical_decomposition(
     estimate, mean, lower, upper = (np.concatenate(x, axis=-3) for x in zip(*pieces, strict=True))
     notes = {"lag_chosen": float(lags)}
     notes |= method.lag_diagnostics(notes, Sample(data))
-    scale = np.sqrt(np.einsum("iib->ib", split(params, k)[1]).mean(axis=1))
-    explosive = historical.grows(split(params, k)[0], scale, _GROWTH, periods - lags)
+    scale = np.sqrt(np.einsum("iib->ib", drawn_covs).mean(axis=1))
+    explosive = historical.grows(drawn_slopes, scale, _GROWTH, periods - lags)
     notes["explosive_draws"] = float(explosive.sum())
     if explosive.mean() > _NOTICEABLE:
         warnings.warn(
