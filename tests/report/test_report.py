@@ -5,12 +5,14 @@ import shutil
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import run, small_design
 from support import exact, flaky, mixed_design, noise_design
 
 import mcstudy as mc
 from mcstudy.report import page_data
+from mcstudy.report.text import claims_verdict
 
 NAMES = ["a_b & <c>", "=x", "</script><b id='in'>$\\{|"]
 
@@ -196,3 +198,10 @@ def test_figures_tell_methods_apart_without_colour(awkward, cli, tmp_path):
     assert "Did you mean 'coverage'" in cli(
         "export", awkward.path, "t.md", "--statistic", "covrage", status=2
     )
+
+
+@pytest.mark.parametrize(
+    ("verdict", "words"), [("holds", "holds"), ("fails", "fails"), ("undecided", "is undecided")]
+)
+def test_a_single_claim_has_a_sentence_of_its_own(verdict, words):
+    assert claims_verdict(pd.DataFrame({"verdict": [verdict]})) == f"The one claim {words}."
