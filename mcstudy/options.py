@@ -132,7 +132,16 @@ def refusal(options: Options, name: str, why: str) -> InputError:
     value = getattr(options, name)
     if isinstance(value, type) and issubclass(value, Options):
         why = f"is a class. Call it: {value.__name__}(...)."
-    return InputError(f"{type(options).__name__}: {name}={_plain(value)!r} {why}")
+    return InputError(f"{type(options).__name__}: {spelt(options, name)} {why}")
+
+
+def spelt(options: Options, name: str) -> str:
+    """One option, as in lags=4."""
+    return f"{name}={_plain(getattr(options, name))!r}"
+
+
+def option_names(options: Options) -> list[str]:
+    return [field.name for field in _fields(type(options))]
 
 
 def name_of(function: object) -> str:

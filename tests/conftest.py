@@ -9,12 +9,14 @@ import numpy as np
 import pytest
 
 import mcstudy as mc
+from mcstudy.job.fingerprint import Fingerprinter
+from mcstudy.job.revisions import revisions
 from mcstudy.methods.base import Sample
 from mcstudy.methods.biases.built_in import correction_for
 from mcstudy.methods.models.autoregression import LEVELS
 from mcstudy.methods.models.orders import order_rule
-from mcstudy.methods.models.role import Spec
-from mcstudy.methods.sources.schemes import scheme_for
+from mcstudy.methods.models.spec import Spec
+from mcstudy.methods.schemes.spellings import scheme_for
 from mcstudy.methods.sources.world import Recipe, world_for
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -182,3 +184,7 @@ def gated(tmp_path):
     made = Gated(tmp_path)
     yield made
     made.open()
+
+
+def revisions_of(method, *shape):
+    return tuple(revisions(method, Fingerprinter()(method, "m"), *shape))

@@ -8,7 +8,7 @@ import xarray as xr
 
 from mcstudy.analysis.layout import PATH
 from mcstudy.methods.base import Outcome
-from mcstudy.targets.base import Request
+from mcstudy.targets.request import Request
 
 
 def as_dataset(out: Outcome, request: Request, names: Sequence[str]) -> xr.Dataset:

@@ -7,9 +7,7 @@ import numpy as np
 
 from mcstudy.errors import InputError
 from mcstudy.kernels.jit import Array
-from mcstudy.targets.base import AnyTarget
-from mcstudy.targets.parameter import Parameter
-from mcstudy.targets.responses import FEVD, IRF
+from mcstudy.targets.base import Target
 
 _UNKNOWN_CAUSE = (
     "A regression is singular there, or the numbers overflow. Leave out any column that the others "
@@ -40,7 +38,7 @@ def faulty_column(data: Array, names: list[str]) -> str | None:
 
 def report_blanks(
     label: str,
-    target: AnyTarget,
+    target: Target,
     estimate: Array,
     horizons: Sequence[int],
     data: Array,
@@ -51,10 +49,11 @@ def report_blanks(
     if not blank.any():
         return
     nothing = blank.all()
-    whole = isinstance(target, FEVD) or (isinstance(target, IRF) and target.relations is None)
-    if isinstance(target, Parameter) and blank[1:].all():
+    if target.frame(data.shape[1]).has_horizons is None and blank[1:].all():
         blank = blank[:1] & nothing  # it is one number
-    elif not whole:  # half-lives, relations and users' targets leave some elements out on purpose
+    elif (
+        not target.is_complete
+    ):  # half-lives, relations and users' targets leave some elements out on purpose
         blank = blank & ~blank.all(axis=0)
     if nothing or blank.any():
         cause = faulty_column(data, names) or _UNKNOWN_CAUSE

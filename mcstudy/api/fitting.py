@@ -15,34 +15,34 @@ from mcstudy.estimators import johansen, regression
 from mcstudy.estimators.batches import Series, batch_ranges
 from mcstudy.estimators.controls import controls_for
 from mcstudy.estimators.fits import joined
+from mcstudy.estimators.fitted import Fitted
 from mcstudy.estimators.var import LeastSquares, VARForm, split
 from mcstudy.estimators.var_fit import VARFit, as_matrices, drift_coefficients
 from mcstudy.kernels import layout
 from mcstudy.kernels.jit import Array, aligned
 from mcstudy.methods.doors.delta import PointEstimate
-from mcstudy.methods.doors.lagged import Divisor, Trend
 from mcstudy.methods.models.error_correction import Deterministic, Johansen
 from mcstudy.methods.models.orders import Hybrid, Order
-from mcstudy.methods.models.role import Fitted
-from mcstudy.targets.base import Request
+from mcstudy.methods.models.spec import Divisor, Spec, Trend, fitted
+from mcstudy.targets.request import Request
 
 Information = Literal["expected", "observed"]
 
 
-def _checked(method: PointEstimate, periods: int, k: int, exog: Array | None) -> PointEstimate:
+def _checked(method: PointEstimate, periods: int, k: int, exog: Array | None) -> Spec:
     if isinstance(method.lags, Hybrid):
         raise InputError("one fit has one lag order, so lags cannot be a Hybrid.")
     request = Request((), (0,), (), exog=0 if exog is None else exog.shape[1])
     if request.exog:
         method.check_exog()
     method.check(periods, k, request)
-    return method.for_shape(periods, k, request)
+    return method.parts.spec.settled(periods, k, request)
 
 
 def _fitted(y: ArrayLike, method: PointEstimate, exog: ArrayLike | None) -> tuple[Array, Fitted]:
     sample = as_sample(y, exog)[0]
     check_seasons(y, method.seasons)
-    return sample.y, _checked(method, *sample.shape, sample.exog).fit(sample)
+    return sample.y, fitted(sample, _checked(method, *sample.shape, sample.exog))
 
 
 def fit_var(
@@ -81,13 +81,13 @@ def _fit_batch(samples: Array, method: PointEstimate, exog: ArrayLike | None) ->
             f"y has shape {samples.shape} and type {samples.dtype}. A batch must be real numbers "
             "(B, T, K), with the samples first."
         )
-    if method.order.reads_data:
+    if method.parts.spec.lags.reads_data:
         raise InputError(
             "a batch has one lag order, so `lags` cannot depend on the data. Choose it first, as "
             "with lags=len(fit.ar)."
         )
     columns = as_exog(exog, None, samples[0])
-    lags = _checked(method, periods, k, columns).order.largest(periods)
+    lags = _checked(method, periods, k, columns).lags.largest(periods)
     terms, controls = regression.TERMS[method.trend], controls_for(periods, method.seasons, columns)
     if controls is not None:
         controls.check_rank(terms, periods - lags)

@@ -18,11 +18,12 @@ from mcstudy.estimators.var import VARForm, split
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import Sample, seed_from
 from mcstudy.methods.doors.posterior import Posterior
+from mcstudy.methods.driver import limits
 from mcstudy.methods.models.orders import Hybrid
-from mcstudy.methods.rules.spread import Evidence, Spread
-from mcstudy.methods.sources.priors import prior_for
+from mcstudy.methods.priors.conjugate import Conjugate, prior_for
+from mcstudy.methods.sources.posterior import around_median
 from mcstudy.options import changed, refusal, whole
-from mcstudy.targets.base import Request
+from mcstudy.targets.request import Request
 from mcstudy.targets.responses import IRF
 
 Identification = Literal["cholesky", "long-run"]
@@ -74,11 +75,13 @@ def historical_decomposition(
     request = Request((target,), (0,), wanted).for_variables(k)
     method.check(periods, k, request)
     check_rank(data, names)
-    method, terms = method.for_shape(periods, k, request), regression.TERMS[method.trend]
+    spec, terms = method.parts.spec.settled(periods, k, request), regression.TERMS[method.trend]
     rng = seed if isinstance(seed, np.random.Generator) else None
     rng, prior = rng or np.random.default_rng(whole(seed, "seed", 0)), prior_for(method.prior)
+    if not isinstance(prior, Conjugate):
+        raise refusal(method, "prior", "gives no historical decomposition. Use mc.Minnesota().")
     try:
-        lags = method.order.choose(data, terms)
+        lags = spec.lags.choose(data, terms)
         params = prior.posterior(data, lags, terms).draw(method.draws, seed_from(rng))
     except EstimationError as error:
         raise InputError(f"Posterior failed on these data: {error}") from error
@@ -90,14 +93,14 @@ def historical_decomposition(
     weights = historical.residual_weights(with_prior, terms, slopes, impact, rng)
 
     def summary(draws: Array) -> tuple[Array, Array, Array, Array]:
-        spread = Spread(np.median(draws, axis=-1), Evidence(lambda: draws, is_median=True))
-        band = method.limits(spread, wanted, 0)
+        spread = around_median(draws)
+        band = limits(method.parts, spread, wanted, 0)
         return spread.estimate, spread.middle, band.lower, band.upper
 
     pieces = map(summary, historical.contributions(rows, weights, slopes, impact))
     estimate, mean, lower, upper = (np.concatenate(x, axis=-3) for x in zip(*pieces, strict=True))
     notes = {"lag_chosen": float(lags)}
-    notes |= method.lag_diagnostics(notes, Sample(data))
+    notes |= spec.diagnostics(notes, Sample(data))
     scale = np.sqrt(np.einsum("iib->ib", drawn_covs).mean(axis=1))
     explosive = historical.grows(drawn_slopes, scale, _GROWTH, periods - lags)
     notes["explosive_draws"] = float(explosive.sum())

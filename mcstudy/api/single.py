@@ -20,14 +20,14 @@ from mcstudy.errors import EstimationError, InputError
 from mcstudy.kernels.jit import Array
 from mcstudy.methods import plugin
 from mcstudy.methods.base import Method, Sample, no_exog, seed_from
-from mcstudy.methods.doors.banded import Banded
 from mcstudy.methods.doors.distribution import Distribution, checked_source, distributions
+from mcstudy.methods.driver import Assembled
 from mcstudy.options import name_of, whole
-from mcstudy.targets import probing
-from mcstudy.targets.base import AnyTarget, Request
-from mcstudy.targets.dynamics import Horizons, of_process
-from mcstudy.targets.instrumented import instruments_of
+from mcstudy.targets.base import AnyTarget, Target
+from mcstudy.targets.dynamics import Dynamics, Horizons, of_process
+from mcstudy.targets.request import Request, instruments_of
 from mcstudy.targets.responses import IRF
+from mcstudy.targets.users import LOOKS_AHEAD, as_target, for_one_data_set
 from mcstudy.units import size
 
 _USUAL_TARGETS: Mapping[str, AnyTarget] = {"cholesky": IRF("cholesky")}
@@ -41,22 +41,22 @@ def _failure(method: object, error: EstimationError, data: Array, names: list[st
     )
 
 
-def _given_enough(target: AnyTarget, label: str, data: Array, horizons: Horizons) -> AnyTarget:
+def _given_enough(given: AnyTarget, label: str, data: Array, horizons: Horizons) -> Target:
     """A short VAR stands in for the process, to tell whether the target looks ahead and how far."""
-    if not probing.may_look_ahead(target, data.shape[1], horizons):
-        return target
     lags = max(1, min(4, len(data) // (4 * data.shape[1] + 4)))
+
+    def stand_in() -> Dynamics:
+        return of_process(fit_var(data, lags=lags))
+
     try:
-        stand_in = of_process(fit_var(data, lags=lags))
-        found = probing.given_enough(target, stand_in, horizons)
+        target = for_one_data_set(given, stand_in, data.shape[1], horizons)
     except EstimationError:  # the method will say what is wrong with the data
-        return target
+        return as_target(given)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    if not isinstance(found, probing.LookingAhead):
-        return target
-    warnings.warn(f"{label}: {probing.LOOKS_AHEAD}", stacklevel=3)
-    return replace(found, max_horizon=2 * found.max_horizon)  # the method's fit may decay slower
+    if target.reach is not None and target is not given:
+        warnings.warn(f"{label}: {LOOKS_AHEAD}", stacklevel=3)
+    return target
 
 
 def _generator(seed: int | np.random.Generator) -> plugin.Streams:
@@ -91,7 +91,9 @@ def infer(
     diagnostics are the Dataset's attributes. `exog` (T, m) holds exogenous variables, which enter
     every equation at their own date and are held fixed in draws.
     """
-    instruments = instruments_of(targets.values()) if isinstance(targets, Mapping) else ()
+    instruments = (
+        instruments_of(map(as_target, targets.values())) if isinstance(targets, Mapping) else ()
+    )
     sample, names = as_sample(y, exog, instruments)
     data, cell = sample.y, {"T": len(sample.y)}
     if isinstance(method, ByCell):
@@ -125,7 +127,7 @@ def infer(
         for caution in method.cautions(out.diagnostics, *data.shape):
             warnings.warn(caution, stacklevel=2)
         if out.estimate is not None and not defined.all():
-            for g, (name, target) in enumerate(named.items()):
+            for g, (name, target) in enumerate(zip(named, enough, strict=True)):
                 label, own = (
                     f"{type(method).__name__}'s result for {name!r}",
                     request.own(g, out.estimate[g]),
@@ -149,7 +151,7 @@ def _check_memory(needed: float) -> None:
 
 def distribution(
     y: ArrayLike,
-    method: Banded,
+    method: Assembled,
     *,
     target: AnyTarget = IRF("cholesky"),
     horizons: Iterable[int] = range(21),
@@ -163,7 +165,7 @@ def distribution(
     that holds for the first call only. To pair two methods' draws, give both the same
     `seed=int(rng.integers(2**63))`. `exog` is as in `infer`.
     """
-    sample, names = as_sample(y, exog, instruments_of([target]))
+    sample, names = as_sample(y, exog, instruments_of([as_target(target)]))
     source = checked_source(method)
     check_seasons(y, seasons_of(source))
     data = sample.y
@@ -172,13 +174,16 @@ def distribution(
     if isinstance(horizons, list | tuple | np.ndarray) and tuple(horizons) != wanted:
         raise InputError("horizons must increase.")
     checks.check_reach(wanted[-1], data.shape[1])
-    request = Request((_given_enough(target, "target", data, wanted),), wanted, (0.5,))
+    enough = _given_enough(target, "target", data, wanted)
+    request = Request((enough,), wanted, (0.5,), cell={"T": len(data)})
     request = _with_exog(request.for_variables(data.shape[1]), source, sample)
     source.check(len(data), data.shape[1], request)
     rng = seed if isinstance(seed, np.random.Generator) else _generator(seed)()
-    found = distributions(source, sample, request, seed_from(rng))[0]
+    for caution in source.cautions({}, *sample.shape):
+        warnings.warn(caution, stacklevel=2)
+    found = distributions(source, sample, request, seed_from(rng))[0][0]
     if np.isnan(found.estimate).any():
         check_rank(data, names)
         label = f"{type(method).__name__}'s result"
-        report_blanks(label, target, found.estimate, wanted, data, names)
+        report_blanks(label, request.targets[0], found.estimate, wanted, data, names)
     return replace(found, names=tuple(names))

@@ -15,7 +15,7 @@ from mcstudy.applied.spelling import source
 from mcstudy.errors import InputError, suggest
 from mcstudy.report import exports, tables
 from mcstudy.store import files
-from mcstudy.targets.responses import HalfLife
+from mcstudy.targets.users import as_target
 
 MOST_VARIABLES = 20
 
@@ -106,7 +106,7 @@ def caption(result: xr.Dataset, method: object, exog: Sequence[str] = ()) -> str
 
 def remarks(result: xr.Dataset, method: Any, targets: dict[str, Any]) -> Iterator[str]:
     """The half-lives, which need no figure, and what should make a reader doubt the bands."""
-    for name in (name for name, target in targets.items() if isinstance(target, HalfLife)):
+    for name in (name for name, target in targets.items() if as_target(target).is_one_number):
         for level, series in itertools.product(result["level"].values, result["response"].values):
             one = result.sel(target=name, level=level, response=series, shock=series).isel(
                 horizon=0

@@ -27,7 +27,8 @@ from mcstudy.methods.models.orders import LogSquared
 from mcstudy.report import tables
 from mcstudy.report.text import number
 from mcstudy.store import files
-from mcstudy.targets.base import Request
+from mcstudy.targets.request import Request
+from mcstudy.targets.users import as_target
 from mcstudy.units import columns
 
 DRAWS = 499
@@ -84,7 +85,7 @@ def candidates(
         known["fractional"] = Posterior(model=FractionalVAR(), lags=order, draws=draws)
     if known["kilian_longer"] == known["kilian"]:
         del known["kilian_longer"]
-    if any(getattr(target, "identification", "") == "long-run" for target in request.targets):
+    if any(target.is_long_run for target in request.targets):
         del known["lp_augmented"]
     for name, method in list(known.items()):
         try:
@@ -111,7 +112,7 @@ def write_design(
     stem: Path,
 ) -> Path:
     """Write the study as `stem`.py, or under a numbered name if that holds something else."""
-    if any(getattr(target, "identification", "") == "long-run" for target in targets.values()):
+    if any(as_target(target).is_long_run for target in targets.values()):
         processes = {
             name: processes[name] for name in ("corrected", "longer")
         }  # the others have none

@@ -1,9 +1,11 @@
 """The targets and the default method of `mcstudy infer --instrument`."""
 
 from collections.abc import Collection, Iterable, Sequence
+from typing import cast
 
 from mcstudy.applied import spelling
 from mcstudy.errors import InputError, suggest
+from mcstudy.targets.base import Target
 from mcstudy.targets.instrumented import IV
 
 
@@ -38,7 +40,7 @@ def targets(
     found = {}
     for text in texts or ["IV"]:
         target = spelling.parse(text, fallback=columns) if "IV" in text else None
-        if not isinstance(target, IV):
+        if not (isinstance(target, Target) and target.instrumentation):
             raise InputError(
                 f"--target {text} does not use the instrument. Leave it out, or write an IV target "
                 "such as 'IV(cumulative=True)'."
@@ -50,5 +52,5 @@ def targets(
                     f"column {columns[option]}, {names[columns[option]]!r}. Leave it out of --target."
                 )
         target.frame(len(names))  # refuses a number that no column has
-        found[text] = target
+        found[text] = cast(IV, target)
     return found

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from mcstudy.targets.base import AnyTarget, frame_of
+from mcstudy.targets.base import AnyTarget
+from mcstudy.targets.users import as_target
 
 
 def numbered(names: Sequence[str], instrument: str | None) -> str:
@@ -12,13 +13,13 @@ def numbered(names: Sequence[str], instrument: str | None) -> str:
 
 def summed(targets: Mapping[str, AnyTarget], names: Sequence[str]) -> Iterator[str]:
     """A line for each target that cumulates, with the responses that it sums and those it does not."""
-    for text, target in targets.items():
-        if not (cumulative := getattr(target, "cumulative", False)):
+    for text, given in targets.items():
+        target, columns = as_target(given), range(len(names))
+        if not any(map(target.is_summed, columns)):
             continue
-        responses = frame_of(target, len(names)).responses
-        if getattr(target, "relations", None) is not None:  # whose responses are no columns
-            responses = tuple(range(len(names)))
-        chosen = [names[i] for i in responses if cumulative is True or i in cumulative]
+        are_columns = target.formula or target.instrumentation  # those of relations are not
+        responses = target.frame(len(names)).responses if are_columns else columns
+        chosen = [names[i] for i in responses if target.is_summed(i)]
         others = [names[i] for i in responses if names[i] not in chosen]
         line = f"  summed over horizons{f' in {text}' * (len(targets) > 1)}: "
         yield (

@@ -13,8 +13,6 @@ from mcstudy.estimators.var_fit import as_lanes, as_matrices
 from mcstudy.kernels import stability
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import Sample
-from mcstudy.methods.biases.built_in import Pope
-from mcstudy.methods.biases.role import corrected
 from mcstudy.methods.doors.delta import PointEstimate
 from mcstudy.methods.models.arfima import LocalWhittle
 from mcstudy.methods.models.orders import AIC, Order
@@ -34,7 +32,8 @@ def _scaled(ar: Array, factor: float) -> Array:
 
 def _corrected(y: Array, lags: int, seasons: int | None) -> tuple[Array, Array]:
     """Slopes after Pope's correction, kept stationary, and the residual covariance."""
-    fits = corrected(PointEstimate(lags=lags, seasons=seasons).fit(Sample(y)), Pope())[1].public()
+    parts = PointEstimate(lags=lags, bias="pope", seasons=seasons).parts
+    fits = parts.source.fit(parts, Sample(y), 0).fits.public()
     return _scaled(fits.ar[0], min(1, _NEARLY_ONE / fits.roots[0, 0])), fits.cov[0]
 
 

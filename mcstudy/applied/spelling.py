@@ -11,9 +11,8 @@ from typing import Any
 import mcstudy
 from mcstudy.errors import InputError, did_you_mean
 from mcstudy.methods.base import Method
-from mcstudy.methods.models.arfima import Fractional
+from mcstudy.methods.models.role import Model
 from mcstudy.options import Options, changed
-from mcstudy.targets.instrumented import IV
 
 
 def source(value: Any, prefix: str = "mc.") -> str:
@@ -54,10 +53,10 @@ def _build(node: ast.expr, flags: dict[str, Any], fallback: dict[str, Any]) -> A
     if issubclass(kind, Method) and "lags" in fields:
         if both := sorted(flags.keys() & options.keys()):
             raise InputError(f"{both[0]} is given in --method and as --{both[0]}. Keep one.")
-        options = (
-            ({} if isinstance(options.get("model"), Fractional) else fallback) | flags | options
-        )
-    if kind is IV:
+        own = options.get("model") or (None if name == "Bootstrap" else options.get("estimator"))
+        needs_lags = own is None or (isinstance(own, Model) and own.has_lag_order)
+        options = (fallback if needs_lags else {}) | flags | options
+    if "instrument" in fields:
         options = {name: fallback[name] for name in fields & fallback.keys()} | options
     return kind(*arguments, **options)
 

@@ -49,12 +49,12 @@ def _checked(
     from mcstudy.api.seasons import seasons_of
     from mcstudy.applied import check
     from mcstudy.design import request as checks
-    from mcstudy.targets.base import Request
+    from mcstudy.targets.request import Request
+    from mcstudy.targets.users import as_target
 
     targets = asked["targets"]
-    request = Request(
-        tuple(targets.values()), tuple(asked["horizons"]), checks.checked_levels(asked["levels"])
-    )
+    levels = checks.checked_levels(asked["levels"])
+    request = Request(tuple(map(as_target, targets.values())), tuple(asked["horizons"]), levels)
     seasons = seasons_of(own) or flags.get("seasons")
     lags = len(mc.fit_var(data, lags=flags.get("lags", mc.AIC()), seasons=seasons).ar)
     draws = flags.get("draws", check.DRAWS)

@@ -17,9 +17,11 @@ from mcstudy.dgp.processes import Simulator
 from mcstudy.errors import InputError, did_you_mean
 from mcstudy.methods.plugin import Plugin
 from mcstudy.options import Options
-from mcstudy.targets.base import AnyTarget, Request
-from mcstudy.targets.parameter import EXTRA_ARGUMENTS, Parameter
+from mcstudy.targets.base import AnyTarget
+from mcstudy.targets.parameter import EXTRA_ARGUMENTS
+from mcstudy.targets.request import Request
 from mcstudy.targets.responses import IRF
+from mcstudy.targets.users import as_target
 
 
 class Design(Options):
@@ -111,7 +113,10 @@ class Design(Options):
     def request(self) -> Request:
         targets = self.targets or {}
         return Request(
-            tuple(targets.values()), tuple(self.horizons), tuple(self.levels), tuple(targets)
+            tuple(map(as_target, targets.values())),
+            tuple(self.horizons),
+            tuple(self.levels),
+            tuple(targets),
         )
 
     @cached_property
@@ -148,9 +153,9 @@ class Design(Options):
             if isinstance(method, ByCell):
                 takers[f"methods[{name!r}]"] = method.function
         truths = {
-            f"the truth of targets[{name!r}]": target.truth
+            f"the truth of targets[{name!r}]": truth
             for name, target in (self.targets or {}).items()
-            if isinstance(target, Parameter) and callable(target.truth)
+            if (truth := as_target(target).truth_function)
         }
         functions = [*takers.values(), *truths.values()]
         used = {"T"}.union(*(taken(function, self._axes) for function in functions))

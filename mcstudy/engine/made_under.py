@@ -17,7 +17,7 @@ def of_rows(job: Job, cell: Cell, method: str) -> dict[str, str]:
     """For rows that this process has just computed."""
     parts = [part for part in cell.made_of[method] if part in job.codes]
     found = {KEYWORDS + part: job.codes[part].keywords for part in parts}
-    found |= {TARGETS: json.dumps(job.request.names)} if cell.is_plugin(method) else {}
+    found |= {TARGETS: json.dumps(job.request.names)} if cell.reads_query(method) else {}
     return found | _files(job.files_read_for(cell, method))
 
 

@@ -17,7 +17,8 @@ from mcstudy.engine import activity, streams
 from mcstudy.engine.losses import Lost, overran
 from mcstudy.engine.plan import Span
 from mcstudy.job.listening import listening
-from mcstudy.job.values import Answer, Cell, Job, Sample
+from mcstudy.job.values import Answer, Cell, Job
+from mcstudy.methods.base import Sample
 
 WARNINGS = (
     "warnings"  # of a result that raised any, until it is stored: each one's subject and text

@@ -3,15 +3,12 @@
 Other targets and variances take numerical derivatives along a root (see `Fits`).
 """
 
-from typing import TypeGuard
-
-from mcstudy.estimators.fits import Estimator, Fits
+from mcstudy.estimators.fits import Fits
 from mcstudy.estimators.var import LeastSquares, split
 from mcstudy.kernels.jit import Array
 from mcstudy.kernels.var import response_errors as kernels
-from mcstudy.targets.base import AnyTarget
+from mcstudy.targets.base import Target
 from mcstudy.targets.dynamics import Horizons
-from mcstudy.targets.responses import IRF
 
 _IDENTIFICATIONS = {
     "reduced-form": kernels.REDUCED_FORM,
@@ -20,22 +17,12 @@ _IDENTIFICATIONS = {
 }
 
 
-def is_classical(estimator: Estimator, variance: str | None) -> TypeGuard[LeastSquares]:
-    """Whether the slopes' variance is cov (x) (X'X)^-1, with the same lags in every draw."""
-    is_var = isinstance(estimator, LeastSquares) and estimator.choose_orders is None
-    return is_var and variance == "homoskedastic"
-
-
-def has_formula(target: AnyTarget) -> TypeGuard[IRF]:
-    return (
-        type(target) is IRF
-        and target.identification in _IDENTIFICATIONS
-        and target.relations is None
-    )
+def has_formula(target: Target) -> bool:
+    return target.formula is not None and target.formula.identification in _IDENTIFICATIONS
 
 
 def standard_errors(
-    estimator: LeastSquares, fits: Fits, factor: Array, target: IRF, horizons: Horizons
+    estimator: LeastSquares, fits: Fits, factor: Array, target: Target, horizons: Horizons
 ) -> Array:
     """(H, R, S, B), at the parameters of the finished `fits` (KL 12.1.1; Lutkepohl 1990).
 
@@ -44,17 +31,17 @@ def standard_errors(
     """
     form, k = estimator.form, estimator.form.k
     slopes, cov = split(fits.params, k)
-    frame = target.frame(k)
-    summed = range(k) if target.cumulative is True else target.cumulative or ()
+    frame, formula = target.frame(k), target.formula
+    assert formula is not None
     wanted = kernels.Wanted(
         horizons,
         frame.responses,
-        [(i in summed) + (i in form.cumulated) for i in frame.responses],
+        [target.is_summed(i) + (i in form.cumulated) for i in frame.responses],
         frame.shocks,
-        _IDENTIFICATIONS[target.identification],
-        target.unit,
+        _IDENTIFICATIONS[formula.identification],
+        formula.unit,
     )
     kept, rows = slopes[:, : slopes.shape[1] - k * form.augment], estimator.periods - estimator.lags
     # Finishing rescales the covariance, and leaves the slopes' variance as it was.
     errors = kernels.response_errors(kept, cov, factor, wanted, rows, 1 / estimator.cov_factor)
-    return errors if target.size is None else errors * abs(target.size)
+    return errors if formula.size is None else errors * abs(formula.size)

@@ -1,6 +1,7 @@
 """Three ways to hold many resampled VAR regressions, each with its own quickest fit."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -92,3 +93,20 @@ class FixedDesign:
 
 
 Batch = Series | Rows | FixedDesign
+
+
+def pieces(batch: Batch, size: int) -> Iterator[Batch]:
+    """The batch, so many draws at a time."""
+    match batch:
+        case Series(y):
+            return (Series(y[..., b : b + size]) for b in range(0, y.shape[-1], size))
+        case Rows(y, index):
+            return (Rows(y, index[:, b : b + size]) for b in range(0, index.shape[-1], size))
+        case FixedDesign(shocks=shocks):
+            parts = (shocks[..., b : b + size] for b in range(0, shocks.shape[-1], size))
+            return (replace(batch, shocks=np.ascontiguousarray(part)) for part in parts)
+
+
+def with_roots(parameters: int) -> int:
+    """How many draws to take at a time, where each has a root of its parameters' variance."""
+    return 8 * max(1, min(20, 30_000 // (parameters * max(parameters, 250))))

@@ -10,24 +10,19 @@ import numpy as np
 
 from mcstudy.estimators import regression
 from mcstudy.estimators.batches import Batch
-from mcstudy.estimators.projection_design import (
-    Estimates,
-    Once,
-    ProjectionDesign,
-    Question,
-    afresh,
-    draws_in,
-)
+from mcstudy.estimators.projection_design import Once, ProjectionDesign, Question, afresh, draws_in
+from mcstudy.estimators.role import BatchEstimates
 from mcstudy.kernels.jit import Array
-from mcstudy.targets.base import frame_of
-from mcstudy.targets.responses import diagonal, size_of
+from mcstudy.kernels.projection import driver
+from mcstudy.targets.base import ResponseFormula
+from mcstudy.targets.responses import diagonal
 
 
 @dataclass(frozen=True)
 class DirectProjections(ProjectionDesign):
     """The target is a Cholesky response with unit impact, and `horizons` may include 0."""
 
-    def estimates(self, batch: Batch, question: Question, once: Once = afresh) -> Estimates:
+    def estimates(self, batch: Batch, question: Question, once: Once = afresh) -> BatchEstimates:
         return self._fit(batch, question)[0]
 
     def joint_loadings(self, batch: Batch, question: Question, once: Once = afresh) -> Array:
@@ -43,10 +38,16 @@ class DirectProjections(ProjectionDesign):
         size = np.sqrt((root**2).sum(axis=-2))
         return np.asarray(root * (found.errors / np.where(size > 0, size, 1))[..., None, :])
 
+    def kernel_form(self, formula: ResponseFormula) -> int | None:
+        return driver.DIRECT
+
+    def omitted(self, shock: int) -> int:
+        return self.k - 1 - shock
+
     def degrees_of_freedom(self, question: Question) -> list[float]:
         return [self.cosine_count(h) for h in question.horizons]
 
-    def _fit(self, batch: Batch, question: Question) -> tuple[Estimates, list[Array]]:
+    def _fit(self, batch: Batch, question: Question) -> tuple[BatchEstimates, list[Array]]:
         """The estimates, and for each horizon each date's influence (R, S, n, B) on them."""
         y, variance = self.series(batch), question.variance
         found = [self.at_horizon(self.regression(batch, y, h), h, question) for h in self.horizons]
@@ -55,12 +56,12 @@ class DirectProjections(ProjectionDesign):
         places = [self.horizons.index(h) for h in question.horizons]
         values = (self.without_bias(values, y) if self.corrected else values)[places]
         errors = None if variance is None else np.array([found[at][1] for at in places])
-        sized = Estimates(values, errors, good).times(size_of(question.target))
+        sized = BatchEstimates(values, errors, good).times(question.target.shock_size)
         return sized, [found[at][2] for at in places]
 
     def at_horizon(self, z: Array, horizon: int, question: Question) -> tuple[Array, Array, Array]:
         """One horizon's coefficients and errors (R, S, B), and the dates' influences."""
-        frame, variance = frame_of(question.target, self.k), question.variance
+        frame, variance = question.target.frame(self.k), question.variance
         size, rows, draws = z.shape
         responses, shape = np.array(frame.responses), frame.shape(1)[1:]
         values, variances = np.zeros((2, *shape, draws))
@@ -77,7 +78,7 @@ class DirectProjections(ProjectionDesign):
             values[free, column] = coefficients[:, 0]
             if variance is None:
                 continue
-            divisor = self.divisor(horizon, self.k - 1 - shock)
+            divisor = self.divisor(horizon, self.omitted(shock))
             influences[free, column] = scores = scores[:, 0] * np.sqrt(rows / divisor)
             if variance == "homoskedastic":
                 variances[free, column] = diagonal(squares) / divisor / lower[own, own] ** 2

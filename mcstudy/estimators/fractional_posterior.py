@@ -12,10 +12,13 @@ import numpy as np
 from mcstudy.dgp.linear import fractional_weights
 from mcstudy.errors import EstimationError
 from mcstudy.estimators import regression
-from mcstudy.estimators.fractional_var import filtered
+from mcstudy.estimators.fits import Fits
+from mcstudy.estimators.fractional_var import FractionalForm, filtered, notes_of_d
+from mcstudy.estimators.laws import Law
+from mcstudy.estimators.regression import SINGULAR
 from mcstudy.estimators.slope_shapes import slope_priors
 from mcstudy.estimators.tempering import grid_draws
-from mcstudy.estimators.var import SINGULAR, fit_one
+from mcstudy.estimators.var import fit_one
 from mcstudy.kernels.algebra import cholesky, inner_products, matmul, solve_lower, solve_upper
 from mcstudy.kernels.jit import Array
 from mcstudy.targets.responses import diagonal
@@ -60,7 +63,7 @@ def _filters(
     return grid, weights, basis[..., :terms], log_prior
 
 
-class FractionalPosterior:
+class FractionalPosterior(Law):
     """For a sample `y` (T, K). Without `shrinks`, the prior on the slopes is flat.
 
     Each variable is differenced by each d of the grid, and cleared of its differenced deterministic
@@ -83,6 +86,7 @@ class FractionalPosterior:
         self._table = np.stack([series[:, lags - j : periods - j] @ now.T for j in range(lags + 1)])
         self._first, self._last = series.T[lags - 1 :: -1], series.T[: -lags - 1 : -1]
         self._precisions, self._half_log_dets = slope_priors(k, lags, shrinks)
+        self._form = FractionalForm(k, periods - lags, terms)
         self.df = periods - lags - terms - (0 if shrinks else k * lags)
 
     def cross_products(self, points: Array) -> Array:
@@ -148,6 +152,12 @@ class FractionalPosterior:
         distinct, place = np.unique(points, axis=1, return_inverse=True)
         log_weights = self.log_weights(distinct)[:, place.ravel()]
         return np.asarray((log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=0))
+
+    def draws(self, count: int, seed: int) -> tuple[Fits, dict[str, float]]:
+        params = self.draw(count, seed)
+        at_edge = np.isin(params[: self.k], self.grid[[0, -1]]).mean(axis=1).max()
+        notes = {"d_at_limit": float(at_edge)} | notes_of_d(params[: self.k].mean(axis=1))
+        return Fits(params, self._form), notes
 
     def draw(self, count: int, seed: int) -> Array:
         """Parameters (P, count): d, the slopes and the covariance."""

@@ -311,3 +311,9 @@ class FractionalVARFit:
         root[k:, : len(of_point)] = carried
         of_cov = regression.gaussian_cov_root(cov, profile.series.shape[2])
         return np.where(good, regression.block_diagonal(root, of_cov), np.nan)
+
+
+def notes_of_d(d: Array) -> dict[str, float]:
+    """One variable's d has the name that the ARFIMA models give it; several are numbered from 1."""
+    names = ["d_estimate"] if len(d) == 1 else [f"d_estimate_{i + 1}" for i in range(len(d))]
+    return dict(zip(names, d.tolist(), strict=True))

@@ -9,14 +9,17 @@ The book's text demeans v_t, and its printed W and estimate do not. The two agre
 since the mean of v_t is a direction in which B B' can move freely.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
+from mcstudy.errors import EstimationError
 from mcstudy.estimators import regression
 from mcstudy.estimators.batches import Batch
 from mcstudy.estimators.fits import Fits
+from mcstudy.estimators.fitted import Fitted
 from mcstudy.estimators.var import LeastSquares, split
 from mcstudy.kernels.jit import Array
 from mcstudy.targets.impact import Zeros, outer, vech
@@ -81,3 +84,27 @@ class RecentredGMM:
 
     def finish(self, fits: Fits) -> Fits:
         return self.inner.finish(fits)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RestrictedVAR(Fitted):
+    draw_fitter: RecentredGMM
+
+
+def restricted_var(model: Fitted, inner: LeastSquares, zeros: Zeros) -> RestrictedVAR:
+    """`model` under the restrictions. Its fitter is recentred, and so gives the sample the same
+    estimate again."""
+    cov = model.fits.dynamics.cov
+    found = solution(zeros, cov, model.residuals.T[..., None])
+    if np.isnan(statistic := float(found.statistic[0])):
+        raise EstimationError(
+            "GMM found no impact matrix: the sample is too short to weight its moments, or is far "
+            "from the pattern. Use fewer variables or fewer zeros"
+        )
+    test = {"j_statistic": statistic, "j_p_value": float(special.chdtrc(zeros.surplus, statistic))}
+    fitter = RecentredGMM(inner, zeros, cov[..., 0] - outer(found.impact[0]))
+    same = {one.name: getattr(model, one.name) for one in fields(Fitted)}
+    fits, notes = restricted(model.fits, zeros, found), model.notes | test
+    return replace(
+        RestrictedVAR(**same), fitter=fitter, draw_fitter=fitter, fits=fits, notes=notes, roots={}
+    )

@@ -16,7 +16,7 @@ from mcstudy.estimators.direct_projections import DirectProjections
 from mcstudy.estimators.projection_design import Question, default_cosines
 from mcstudy.kernels.algebra import matmul, solve_lower
 from mcstudy.kernels.jit import Array
-from mcstudy.targets.instrumented import IV
+from mcstudy.targets.base import Instrumentation, Target
 
 
 class _TwoStages(NamedTuple):
@@ -28,16 +28,16 @@ class _TwoStages(NamedTuple):
 @dataclass(frozen=True)
 class InstrumentedProjections(DirectProjections):
     """Dates at which the instrument is not `observed` (T,) are left out of the regressions on the
-    `sample` (T, K) and on its resampled rows. Simulated series have no gaps.
+    sample and on its resampled rows. Simulated series have no gaps.
 
     Cosines span the observed dates alone, and their number follows from the number of those dates.
     Draws keep that number, and so the degrees of freedom.
     """
 
-    target: IV
-    sample: Array = field(compare=False)
+    target: Target
+    columns: Instrumentation
     observed: Array = field(compare=False)
-    skips_gaps: bool = True  # whether scores have the sample's dates, as those of draws do not
+    skips_gaps: bool = True  # whether it fits the sample itself, and not draws
 
     def for_draws(self) -> Self:
         return replace(self, skips_gaps=False)
@@ -84,15 +84,19 @@ class InstrumentedProjections(DirectProjections):
         rows, now, target = self.rows(horizon), self.lags - 1, self.target
         responses = list(target.frame(self.k).responses)
         later = y[now + horizon : now + horizon + rows, responses]
-        for place in (place for place, i in enumerate(responses) if target.summed(i)):
+        for place in (place for place, i in enumerate(responses) if target.is_summed(i)):
             for date in range(now, now + horizon):
                 later[:, place] += y[date : date + rows, responses[place]]
         past = (y[date : date + rows] for date in range(now))
         today = y[now : now + rows]
         z = regression.stack(
-            self.terms, *past, today[:, [target.instrument]], later, today[:, [target.scale]]
+            self.terms,
+            *past,
+            today[:, [self.columns.instrument]],
+            later,
+            today[:, [self.columns.scale]],
         )
-        if np.may_share_memory(batch.y, self.sample):
+        if self.skips_gaps or isinstance(batch, Rows):
             z *= self._known(rows)[:, None]
         if self.controls is not None:
             kept = np.asarray(z.any(axis=(0, 2)))[:, None]
@@ -105,16 +109,14 @@ class InstrumentedProjections(DirectProjections):
         errors = np.sqrt((roots[:-1] ** 2).sum(axis=1))
         return values[:, None], errors[:, None], influences[:-1, None]
 
-    def denominator(self, question: Question) -> tuple[Array, Array]:
-        """The sample's `Evidence.denominator`."""
-        batch = Series(self.sample[..., None])
+    def denominator(self, batch: Batch, question: Question) -> tuple[Array, Array]:
         y = self.series(batch)
         roots = [
             self._two_stages(self.regression(batch, y, h), h, question.variance).roots
             for h in question.horizons
         ]
         products = np.array([(root * root[-1]).sum(axis=1) for root in roots])
-        return products[:, :-1] * self.target.size, products[:, -1:]
+        return products[:, :-1] * self.target.shock_size, products[:, -1:]
 
     def _two_stages(self, z: Array, horizon: int, variance: str | None) -> _TwoStages:
         own = self.terms + self.k * (
@@ -131,7 +133,7 @@ class InstrumentedProjections(DirectProjections):
         errors = dependent - matmul(loadings, basis)
         errors[:-1] -= values[:, None] * errors[-1]
         if not horizon:  # the scale's own response is 1, and rounding is not to give it an error
-            errors[:-1][np.array(self.target.frame(self.k).responses) == self.target.scale] = 0
+            errors[:-1][np.array(self.target.frame(self.k).responses) == self.columns.scale] = 0
         count = z.any(axis=0).sum(axis=0)
         divisor = self.divisor(horizon, self.k - 1) - (z.shape[1] - count)
         influences = errors * basis[own] / first * np.sqrt(count / divisor)

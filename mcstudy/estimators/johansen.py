@@ -12,8 +12,9 @@ from mcstudy.estimators import regression
 from mcstudy.estimators.batches import Batch, Series
 from mcstudy.estimators.controls import Controls, count_of, net_of
 from mcstudy.estimators.fits import Fits
+from mcstudy.estimators.regression import SINGULAR
 from mcstudy.estimators.unit_root import critical_values
-from mcstudy.estimators.var import SINGULAR, Origin, VARForm
+from mcstudy.estimators.var import Origin, VARForm
 from mcstudy.kernels.algebra import (
     cholesky,
     inner_products,

@@ -48,7 +48,8 @@ def path_root(ma: Array, cov: Array, lower: Array, rows: int) -> Array:
 
 def as_sieve(dynamics: Dynamics, last: int, rows: int, cumulated: tuple[int, ...]) -> Fits:
     """A VAR's responses with the variance of an infinite-order VAR (KL 12.1.2)."""
-    ma, cov = dynamics.ma(tuple(range(last + 1))), dynamics.cov
+    ma, cov = dynamics.ma(tuple(range(last + 1))).copy(), dynamics.cov
+    ma[1:, cumulated] = np.diff(ma[:, cumulated], axis=0)
     root = path_root(ma, cov, cholesky(cov) * np.sqrt(rows), rows)
     form = PathForm(len(cov), tuple(range(1, last + 1)), cumulated)
     return Fits(regression.flat(ma[1:], cov), form, root)

@@ -11,9 +11,10 @@ from mcstudy.estimators import regression
 from mcstudy.estimators.batches import Batch, Rows, Series
 from mcstudy.estimators.controls import Controls, without
 from mcstudy.estimators.fits import Fits
+from mcstudy.estimators.role import BatchEstimates
 from mcstudy.kernels.algebra import solve_lower
 from mcstudy.kernels.jit import Array
-from mcstudy.targets.base import AnyTarget
+from mcstudy.targets.base import ResponseFormula, Target
 from mcstudy.targets.dynamics import Horizons
 
 Once = Callable[[Hashable, Callable[[], Fits]], Fits]  # makes a fit, or remembers it by its key
@@ -24,22 +25,9 @@ def afresh(key: Hashable, make: Callable[[], Fits]) -> Fits:
 
 
 class Question(NamedTuple):
-    target: AnyTarget
+    target: Target
     horizons: Horizons
     variance: str | None  # None if no standard errors are wanted
-
-
-class Estimates(NamedTuple):
-    values: Array  # (H, R, S, B)
-    errors: Array | None  # the same shape
-    good: Array  # (B,), the draws that could be fitted
-
-    def times(self, size: float) -> "Estimates":
-        """For a shock of this size, from those for a shock of 1."""
-        if size == 1:
-            return self
-        errors = None if self.errors is None else self.errors * abs(size)
-        return Estimates(self.values * size, errors, self.good)
 
 
 def default_cosines(rows: int) -> int:
@@ -55,24 +43,6 @@ def _cosines(count: int, rows: int) -> Array:
 def draws_in(batch: Batch) -> int:
     assert isinstance(batch, Series | Rows)
     return int((batch.index if isinstance(batch, Rows) else batch.y).shape[-1])
-
-
-def some_draws(batch: Batch, draws: slice | Array) -> Batch:
-    assert isinstance(batch, Series | Rows)
-    if isinstance(batch, Rows):
-        return Rows(batch.y, batch.index[:, draws])
-    return Series(batch.y[..., draws])
-
-
-def side_by_side(parts: list[Estimates]) -> Estimates:
-    if len(parts) == 1:
-        return parts[0]
-    errors = [part.errors for part in parts if part.errors is not None]
-    return Estimates(
-        np.concatenate([part.values for part in parts], axis=-1),
-        np.concatenate(errors, axis=-1) if errors else None,
-        np.concatenate([part.good for part in parts]),
-    )
 
 
 @dataclass(frozen=True)
@@ -97,7 +67,7 @@ class ProjectionDesign:
     controls: Controls | None = field(default=None, kw_only=True)
     exog_at_origin: bool = field(default=False, kw_only=True)
 
-    def estimates(self, batch: Batch, question: Question, once: Once = afresh) -> Estimates:
+    def estimates(self, batch: Batch, question: Question, once: Once = afresh) -> BatchEstimates:
         """One regression at a time, each by QR where it is ill-conditioned."""
         raise NotImplementedError
 
@@ -109,6 +79,18 @@ class ProjectionDesign:
     def degrees_of_freedom(self, question: Question) -> list[float]:
         """Those of each horizon's error, for variance="ewc"."""
         raise NotImplementedError
+
+    def denominator(self, batch: Batch, question: Question) -> tuple[Array, Array]:
+        """As `Estimator.denominator`, for a batch of one."""
+        raise NotImplementedError
+
+    def kernel_form(self, formula: ResponseFormula) -> int | None:
+        """The kernel's number for this design's estimates of such responses, if it has one."""
+        return None
+
+    def omitted(self, shock: int) -> int:
+        """How many of the variables in y_t the regressions for this shock leave out."""
+        return 0
 
     def for_draws(self) -> Self:
         """The estimator of bootstrap samples, with the tuning that it has in the sample."""

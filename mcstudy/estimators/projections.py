@@ -8,20 +8,27 @@ import numpy as np
 
 from mcstudy.estimators import regression
 from mcstudy.estimators.batches import Batch, Rows
-from mcstudy.estimators.fits import Fits, uses_covariance
+from mcstudy.estimators.fits import Fits
 from mcstudy.estimators.path import PathForm, path_root
-from mcstudy.estimators.projection_design import Estimates, Once, ProjectionDesign, Question, afresh
+from mcstudy.estimators.projection_design import Once, ProjectionDesign, Question, afresh
+from mcstudy.estimators.role import BatchEstimates
 from mcstudy.kernels.algebra import cholesky, inner_products, matmul, solve_lower
 from mcstudy.kernels.jit import Array
-from mcstudy.targets.base import AnyTarget, combined, frame_of, last_needed
+from mcstudy.kernels.projection import driver
+from mcstudy.targets.base import ResponseFormula, Target
 from mcstudy.targets.dynamics import Horizons
 
 _CLASSICAL = "system", "homoskedastic"  # the variances whose fits have an ordinary root
+KERNEL_FORMS = {
+    ("reduced-form", False): driver.REDUCED,
+    ("cholesky", False): driver.CHOLESKY,
+    ("cholesky", True): driver.UNIT,
+}
 
 
-def reach(target: AnyTarget, horizon: int) -> int:
+def reach(target: Target, horizon: int) -> int:
     """The longest projection behind the target at `horizon`, which sets its default bandwidth."""
-    return last_needed(target, (horizon,))
+    return target.last_needed((horizon,))
 
 
 def _dot(first: Array, second: Array) -> Array:
@@ -46,14 +53,14 @@ class Projections(ProjectionDesign):
     are serially correlated, so errors come from this class, not from the fit's own methods.
     """
 
-    def estimates(self, batch: Batch, question: Question, once: Once = afresh) -> Estimates:
+    def estimates(self, batch: Batch, question: Question, once: Once = afresh) -> BatchEstimates:
         target, horizons, variance = question
         fits = once((self, variance), partial(self.fit, batch, variance))
         errors = None if variance is None else self._errors(fits, variance, target, horizons)
         if self.corrected:
             path = self.without_bias(fits.dynamics.ma((0, *self.horizons)), self.series(batch))
             fits = Fits(regression.flat(path[1:], fits.dynamics.cov), fits.form)
-        return Estimates(fits.values(target, horizons), errors, fits.good)
+        return BatchEstimates(fits.values(target, horizons), errors, fits.good)
 
     def joint_loadings(self, batch: Batch, question: Question, once: Once = afresh) -> Array:
         """Only one bandwidth for all horizons is sure to give a positive semi-definite matrix, so
@@ -70,6 +77,9 @@ class Projections(ProjectionDesign):
         size = np.sqrt((loadings**2).sum(axis=-2))
         wanted = self._errors(fits, variance, target, horizons)
         return np.asarray(loadings * (wanted / np.where(size > 0, size, 1))[..., None, :])
+
+    def kernel_form(self, formula: ResponseFormula) -> int | None:
+        return KERNEL_FORMS.get((formula.identification, formula.unit))
 
     def degrees_of_freedom(self, question: Question) -> list[float]:
         reaches = [reach(question.target, h) for h in question.horizons]
@@ -145,7 +155,7 @@ class Projections(ProjectionDesign):
             root = root.reshape(-1, *root.shape[2:])
         return Fits(fits.params, fits.form, root)
 
-    def _errors(self, fits: Fits, variance: str, target: AnyTarget, horizons: Horizons) -> Array:
+    def _errors(self, fits: Fits, variance: str, target: Target, horizons: Horizons) -> Array:
         """Pointwise errors (H, K, K, B). Each is smoothed with its own horizon's bandwidth.
 
         The part due to the residual covariance, and its correlation with the part due to the
@@ -153,9 +163,9 @@ class Projections(ProjectionDesign):
         """
         if variance in _CLASSICAL:
             return fits.standard_errors(target, horizons)
-        shape, draws = frame_of(target, self.k).shape(len(horizons)), fits.params.shape[1]
+        shape, draws = target.frame(self.k).shape(len(horizons)), fits.params.shape[1]
         variances = np.zeros((len(horizons), shape[1] * shape[2], draws))
-        cov_parts = self._through_cov(fits, target, horizons) if uses_covariance(target) else None
+        cov_parts = self._through_cov(fits, target, horizons) if target.uses_covariance else None
         for at, scores in enumerate(self._through_slopes(fits, target, horizons)):
             root = self.smoothed(scores, max(reach(target, horizons[at]), 1), variance)
             variances[at] = of_slopes = _dot(root, root)
@@ -173,10 +183,10 @@ class Projections(ProjectionDesign):
         assert fits.root is not None
         return fits.root[: -(self.k**2)], fits.root[-(self.k**2) :]
 
-    def _through_slopes(self, fits: Fits, target: AnyTarget, horizons: Horizons) -> Iterator[Array]:
+    def _through_slopes(self, fits: Fits, target: Target, horizons: Horizons) -> Iterator[Array]:
         """For each horizon, each date's influence (K K, n, B) on the target through the slopes."""
         scores, cells = self._scores(fits)[0], self.k**2
-        alone = combined(target, horizons) is None  # then one direction can move every horizon
+        alone = target.combines(horizons) is None  # then one direction can move every horizon
         size, width = len(scores), cells if alone else len(scores)
         steps = np.sqrt(_dot(scores, scores))
         steps[steps == 0] = 1
@@ -188,7 +198,7 @@ class Projections(ProjectionDesign):
             own, rows = slice(start, start + width), self.rows(h if alone and h else 1)
             yield matmul(change.reshape(-1, *change.shape[2:]) / steps[own], scores[own, :rows])
 
-    def _through_cov(self, fits: Fits, target: AnyTarget, horizons: Horizons) -> Iterator[Array]:
+    def _through_cov(self, fits: Fits, target: Target, horizons: Horizons) -> Iterator[Array]:
         """For each horizon, a long-run root of the target's error through the covariance."""
         scores, cov_scores = self._scores(fits)
         directions, series = _orthonormal(cov_scores, self.k)

@@ -4,23 +4,15 @@ import functools
 
 import numpy as np
 
-from mcstudy.estimators.batches import Batch, Series
-from mcstudy.estimators.direct_projections import DirectProjections
-from mcstudy.estimators.projection_design import (
-    Estimates,
-    Once,
-    ProjectionDesign,
-    Question,
-    afresh,
-    draws_in,
-    side_by_side,
-    some_draws,
-)
+from mcstudy.estimators.batches import Batch, Series, pieces, with_roots
+from mcstudy.estimators.projection_design import Once, ProjectionDesign, Question, afresh, draws_in
+from mcstudy.estimators.projections import KERNEL_FORMS
+from mcstudy.estimators.role import BatchEstimates, side_by_side
 from mcstudy.kernels.jit import Array
 from mcstudy.kernels.lanes import WIDTH
 from mcstudy.kernels.projection import Task, driver, project, without_bias
+from mcstudy.targets.base import Target
 from mcstudy.targets.dynamics import up_to
-from mcstudy.targets.responses import IRF, size_of
 
 _ERRORS = {
     None: driver.NO_ERRORS,
@@ -28,19 +20,13 @@ _ERRORS = {
     "robust": driver.ROBUST,
     "newey-west": driver.ROBUST,
 }
-_FORMS = {
-    ("reduced-form", False): driver.REDUCED,
-    ("cholesky", False): driver.CHOLESKY,
-    ("cholesky", True): driver.UNIT,
-}
 
 
-def estimates(
+def quickest(
     design: ProjectionDesign, batch: Batch, question: Question, once: Once = afresh
-) -> Estimates:
+) -> BatchEstimates:
     """`design.estimates`, by the quickest way that can be trusted for each draw."""
-    is_plain = type(question.target) is IRF and design.controls is None
-    plan = _plan(design, question) if is_plain else None
+    plan = _plan_for(design, question)
     if plan is None or not isinstance(batch, Series):
         return _in_pieces(design, batch, question, once)
     found, doubtful = _by_kernel(design, batch, question, *plan)
@@ -57,14 +43,20 @@ def estimates(
     return found
 
 
-def covers(target: IRF, variance: str | None) -> bool:
-    """Whether the kernel does, if each horizon has its own dates."""
-    plain = not target.cumulative and target.relations is None
-    return plain and (target.identification, target.unit) in _FORMS and variance in _ERRORS
+def has_kernel(target: Target, variance: str | None) -> bool:
+    """Whether projections on all of y_t do, if each horizon has its own dates."""
+    if (formula := target.formula) is None or formula.cumulative or variance not in _ERRORS:
+        return False
+    return (formula.identification, formula.unit) in KERNEL_FORMS
 
 
-def by_kernel_alone(design: ProjectionDesign, batch: Series, question: Question) -> Estimates:
-    """The same where the kernel `covers` the question, but NaN where it cannot be trusted."""
+def _plan_for(design: ProjectionDesign, question: Question) -> tuple[Task, Array, Array] | None:
+    is_plain = question.target.formula is not None and design.controls is None
+    return _plan(design, question) if is_plain else None  # so that the cache holds no data
+
+
+def by_kernel_alone(design: ProjectionDesign, batch: Series, question: Question) -> BatchEstimates:
+    """The same where there is a kernel, but NaN where it cannot be trusted."""
     plan = _plan(design, question)
     assert plan is not None
     found, doubtful = _by_kernel(design, batch, question, *plan)
@@ -72,14 +64,14 @@ def by_kernel_alone(design: ProjectionDesign, batch: Series, question: Question)
     return found
 
 
-def _in_pieces(design: ProjectionDesign, batch: Batch, question: Question, once: Once) -> Estimates:
+def _in_pieces(
+    design: ProjectionDesign, batch: Batch, question: Question, once: Once
+) -> BatchEstimates:
     """Each date's influence on each slope takes room, so errors are found for a few draws."""
-    parameters, draws = (len(design.horizons) + 1) * design.k**2, draws_in(batch)
-    size = WIDTH * max(1, min(20, 30_000 // (parameters * max(parameters, 250))))
-    if question.variance is None or draws <= size:
+    size = with_roots((len(design.horizons) + 1) * design.k**2)
+    if question.variance is None or draws_in(batch) <= size:
         return design.estimates(batch, question, once)
-    pieces = (some_draws(batch, slice(b, b + size)) for b in range(0, draws, size))
-    return side_by_side([design.estimates(piece, question) for piece in pieces])
+    return side_by_side([design.estimates(piece, question) for piece in pieces(batch, size)])
 
 
 @functools.lru_cache(maxsize=256)
@@ -87,18 +79,18 @@ def _plan(design: ProjectionDesign, question: Question) -> tuple[Task, Array, Ar
     """If the kernel covers the question: its task, and the responses' rows of the identity, both
     as (R, K) and one to a lane."""
     target, horizons, variance = question
-    assert isinstance(target, IRF)
-    form, direct = (target.identification, target.unit), isinstance(design, DirectProjections)
-    if design.common or not covers(target, variance):
+    assert target.formula is not None
+    form = design.kernel_form(target.formula)
+    if form is None or design.common or target.formula.cumulative or variance not in _ERRORS:
         return None
     frame, horizons = target.frame(design.k), up_to(horizons) if design.corrected else horizons
-    omitted = [direct * (design.k - 1 - shock) for shock in frame.shocks]
+    omitted = [design.omitted(shock) for shock in frame.shocks]
     task = Task(
         lags=design.lags,
         terms=design.terms,
         horizons=horizons,
         shocks=frame.shocks,
-        form=driver.DIRECT if direct else _FORMS[form],
+        form=form,
         errors=_ERRORS[variance],
         windows=tuple(design.window(h, variance) for h in horizons),
         divisors=tuple(tuple(design.divisor(h, fewer) for fewer in omitted) for h in horizons),
@@ -116,7 +108,7 @@ def _by_kernel(
     task: Task,
     outcomes: Array,
     by_lane: Array,
-) -> tuple[Estimates, Array]:
+) -> tuple[BatchEstimates, Array]:
     """The estimates, and the draws for which they cannot be trusted."""
     y, draws, count = batch.y, batch.y.shape[-1], len(outcomes)
     one_step, unsure = None, np.zeros(draws, bool)
@@ -137,5 +129,5 @@ def _by_kernel(
         doubtful = np.array([doubtful.any()])
     if len(task.horizons) > len(question.horizons):
         values, errors = (x[list(question.horizons)] if len(x) else x for x in (values, errors))
-    found = Estimates(values, errors if task.errors else None, np.ones(draws, bool))
-    return found.times(size_of(question.target)), doubtful | unsure
+    found = BatchEstimates(values, errors if task.errors else None, np.ones(draws, bool))
+    return found.times(question.target.shock_size), doubtful | unsure

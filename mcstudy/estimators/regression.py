@@ -16,6 +16,10 @@ from mcstudy.kernels.jit import Array, aligned
 from mcstudy.kernels.regression import regress
 
 TERMS = {"n": 0, "c": 1, "ct": 2}
+SINGULAR = (
+    "the regression is singular: a variable is constant, explosive or a combination of the "
+    "others and their lags. Drop or transform it."
+)
 
 
 def divisor(rule: str, periods: int, rows: int, regressors: int) -> float:

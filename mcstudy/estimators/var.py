@@ -11,6 +11,8 @@ from mcstudy.estimators import controlled_fits, regression
 from mcstudy.estimators.batches import Batch, FixedDesign, Series
 from mcstudy.estimators.controls import Controls, count_of
 from mcstudy.estimators.fits import Fits
+from mcstudy.estimators.fitted import ChooseOrders, SlopeChange
+from mcstudy.estimators.regression import SINGULAR
 from mcstudy.estimators.var_fit import VARFit, as_matrices, no_data
 from mcstudy.kernels import stability
 from mcstudy.kernels.jit import Array, aligned, read_only
@@ -19,14 +21,7 @@ from mcstudy.kernels.var.responses import moving_average, moving_average_rows
 from mcstudy.targets.dynamics import Dynamics, Horizons, pick, up_to
 from mcstudy.targets.responses import solve_each
 
-SINGULAR = (
-    "the regression is singular: a variable is constant, explosive or a combination of the "
-    "others and their lags. Drop or transform it."
-)
 _FEW = 0.05  # the share of a batch that is quicker to repair than to fit again as a whole
-
-# What to add to the slopes of some fits, given which are stable: (K, K p, B), or (K, K p, 1).
-SlopeChange = Callable[[Fits, Array], Array]
 
 
 def fit_one(
@@ -146,7 +141,7 @@ class LeastSquares:
     cov_divisor: str
     scale: Array
     change: SlopeChange | None = None
-    choose_orders: Callable[[Array, int, int], Array] | None = None
+    choose_orders: ChooseOrders | None = None
     cov_factor: float = 1.0  # rescales the covariance of resampled rows
     controls: Controls | None = None
 

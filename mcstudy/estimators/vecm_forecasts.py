@@ -1,15 +1,42 @@
-"""What a VECM's restrictions change in the forecasts of its VAR in levels."""
+"""A VECM's fit to the sample, and what its restrictions change in the forecasts of its VAR."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mcstudy.estimators import forecasts, regression
 from mcstudy.estimators.batches import batch_ranges
+from mcstudy.estimators.fits import Fits
+from mcstudy.estimators.fitted import Fitted
 from mcstudy.estimators.johansen import CASES, ErrorCorrection
+from mcstudy.estimators.var_fit import as_lanes
 from mcstudy.kernels.algebra import matmul
 from mcstudy.kernels.jit import Array
 
 
-def drift_ahead(vecm: ErrorCorrection, series: Array, slopes: Array, steps: int) -> Array:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedVECM(Fitted):
+    has_unit_roots = True
+
+    fitter: ErrorCorrection
+
+    def with_cov_times(self, factor: float) -> Fits:
+        k, params = len(self.slopes), self.fits.params.copy()
+        stop = len(params) - k * self.fitter.rank  # the vectors come last
+        params[stop - k * k : stop] *= factor
+        return replace(self.fits, params=params)
+
+    def ahead(self, fits: Fits, shocks: Array) -> Array:
+        assert fits.series is not None
+        slopes = as_lanes(fits.dynamics.fits().ar)
+        drift = _drift_ahead(self.fitter, fits.series(), slopes, len(shocks))
+        return forecasts.iterate(self.y, slopes, drift + shocks)
+
+    def forecast_loadings(self, ahead: Array, responses: Array) -> Array:
+        return _error_loadings(self.fitter, self.y, ahead, responses)
+
+
+def _drift_ahead(vecm: ErrorCorrection, series: Array, slopes: Array, steps: int) -> Array:
     """The future drift (steps, K, B) of the VECMs that were fitted to samples (T, K, B).
 
     A term that is confined to the relations is not orthogonal to the residuals. Least squares
@@ -30,7 +57,7 @@ def drift_ahead(vecm: ErrorCorrection, series: Array, slopes: Array, steps: int)
     return drift
 
 
-def error_loadings(vecm: ErrorCorrection, y: Array, ahead: Array, responses: Array) -> Array:
+def _error_loadings(vecm: ErrorCorrection, y: Array, ahead: Array, responses: Array) -> Array:
     """As `forecasts.error_loadings`, where `responses` start with a factor of the covariance.
 
     The coefficients on the short-run regressors and the relations err as in any regression. The

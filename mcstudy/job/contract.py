@@ -13,6 +13,7 @@ import numpy as np
 from mcstudy.errors import InputError, RunError
 from mcstudy.job.values import DIAGNOSTIC, Answer, Cell, Job
 from mcstudy.methods.base import Method
+from mcstudy.methods.estimators.estimates import Estimates
 from mcstudy.methods.functions import BadValues, ContractError, Function, labelled, with_functions
 from mcstudy.methods.plugin import CrossedLimits
 from mcstudy.options import name_of
@@ -70,7 +71,10 @@ def _tried_twice(option: str, function: Function) -> Function:
             copy.deepcopy(x) if isinstance(x, np.random.Generator | np.ndarray) else x
             for x in arguments
         ]
-        return {"result": np.array(function(*own), dtype=float)}
+        found = function(*own)
+        if isinstance(found, Estimates):
+            return {"result": np.array(found.estimate, dtype=float)}
+        return {"result": np.array(found, dtype=float)}
 
     @functools.wraps(function, updated=())
     def part(*arguments: object) -> object:

@@ -24,7 +24,6 @@ from mcstudy.job import contract
 from mcstudy.job.layout import Layout
 from mcstudy.job.values import Job
 from mcstudy.options import Options, name_of
-from mcstudy.targets.forecast import Forecast
 from mcstudy.targets.frame import around
 
 _PACKAGES = ("numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")
@@ -70,7 +69,7 @@ def _optional(design: Design, job: Job) -> dict[str, Any]:
     if lacking or any(cell.truth.shape[2:] != (cell.k, cell.k) for cell in job.cells):
         found |= {"lacking": lacking, "horizons": list(request.horizons)}
     targets = zip(request.names, request.targets, strict=True)
-    if forecasts := [name for name, target in targets if isinstance(target, Forecast)]:
+    if forecasts := [name for name, target in targets if target.is_future]:
         found["forecasts"] = forecasts
     if len(design.data_axes) < len(job.axes):
         found["data_axes"] = design.data_axes
@@ -150,7 +149,7 @@ def describe(design: Design, job: Job, layout: Layout) -> dict[str, Any]:
         "coordinates": coordinates,
         "methods": {name: _named(method) for name, method in design.methods.items()},
         "targets": {
-            name: _named(target)
+            name: _named(target.as_given)
             for name, target in zip(request.names, request.targets, strict=True)
         },
         "cells": cells,

@@ -28,6 +28,7 @@ from mcstudy.design import installed
 from mcstudy.design.ownership import is_local
 from mcstudy.errors import InputError
 from mcstudy.job.likeness import Likeness, likeness_of
+from mcstudy.job.released_names import EXPORTS, QUALIFIED
 from mcstudy.options import Options, changed
 
 # Raise this when a change to shared numerics (streams, kernels) alters every result.
@@ -79,6 +80,7 @@ class Fingerprint:
     words: frozenset[str] = field(compare=False)  # the names and texts in the user's code
     texts: frozenset[str] = field(compare=False)  # the texts alone
     built_ins: tuple[Options, ...] = field(compare=False)  # the objects that it holds
+    held_by_users: tuple[Options, ...] = field(compare=False)  # those inside the user's own objects
     written: frozenset[str] = field(compare=False)  # the words of the user's functions alone
     codes: frozenset[str] = field(compare=False)  # the user's functions in it, by `code_name`
     paths: frozenset[str] = field(compare=False)  # the absolute ones that count as they are spelt
@@ -107,6 +109,8 @@ class Fingerprinter:
         self._words: set[str] = set()
         self._texts: set[str] = set()
         self._built_ins: list[Options] = []
+        self._held_by_users: list[Options] = []
+        self._depth = 0  # of functions, containers and other objects that are no built-in
         self._codes: set[str] = set()
         self._paths: set[str] = set()
         self._written: set[str] = set()
@@ -129,6 +133,7 @@ class Fingerprinter:
             frozenset(self._words | self._texts),
             frozenset(self._texts),
             tuple(self._built_ins),
+            tuple(self._held_by_users),
             frozenset(self._written),
             frozenset(self._codes),
             frozenset(filter(os.path.isabs, self._texts | self._paths)),
@@ -173,6 +178,7 @@ class Fingerprinter:
             return self._container(value, names)
         if isinstance(value, Options):
             self._built_ins.append(value)
+            self._held_by_users += [value] * (self._depth > 0)
             options = {name: self._walk(one) for name, one in sorted(self._changed(value).items())}
             own = self._walk(type(value)) if is_local(type(value).__module__) else None
             return type(value).__name__, value.revision, options, own
@@ -180,7 +186,10 @@ class Fingerprinter:
         if key in self._seen:
             return "again", self._seen[key][0]
         self._seen[key] = len(self._seen), value
-        return self._compound(value, names)
+        self._depth += 1
+        described = self._compound(value, names)
+        self._depth -= 1
+        return described
 
     def _changed(self, options: Options) -> dict[str, Any]:
         found = changed(options)
@@ -251,7 +260,9 @@ class Fingerprinter:
 
     def _library(self, module: str, name: str) -> Any:
         top = module.partition(".")[0]
-        return "library", top if top == "mcstudy" else module, name, _version(top)
+        if top == "mcstudy":  # whose modules may move
+            module, name = top, QUALIFIED.get(name, name)
+        return "library", module, name, _version(top)
 
     def _remember(self, name: str | None) -> None:
         if name in sys.modules and name != "__main__" and is_local(name):
@@ -259,8 +270,8 @@ class Fingerprinter:
 
     def _module(self, module: types.ModuleType, names: frozenset[str]) -> Any:
         if module.__name__ == "mcstudy":  # the built-ins that the code names, by revision
-            used = sorted(names & set(dir(module)))
-            return "mcstudy", [(n, getattr(getattr(module, n), "revision", 1)) for n in used]
+            ours = {n: getattr(getattr(module, n), "revision", 1) for n in names & set(dir(module))}
+            return "mcstudy", [(n, ours[n]) for n in sorted(ours) if n in EXPORTS or ours[n] != 1]
         if not is_local(module.__name__):
             return self._library(module.__name__, "")
         self._remember(module.__name__)

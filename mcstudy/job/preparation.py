@@ -16,12 +16,12 @@ from mcstudy.dgp.processes import Simulator
 from mcstudy.errors import InputError
 from mcstudy.job import seeding, sharing, unidentified
 from mcstudy.job.cautions import Caution, sentences
-from mcstudy.job.corrections import corrections
 from mcstudy.job.files_read import READERS, FilesRead
 from mcstudy.job.fingerprint import Fingerprint, Fingerprinter
 from mcstudy.job.identity import FUTURE, GIVEN, SET_TRUTH, TIMEOUT, Manifest, result_key
 from mcstudy.job.layout import Layout, lay_out
 from mcstudy.job.listening import listening
+from mcstudy.job.revisions import revisions
 from mcstudy.job.truth import Truth, Truths
 from mcstudy.job.values import TRUTHS, Cell, Code, Job, is_built_in
 from mcstudy.kernels.jit import Array, JitDisabled
@@ -30,10 +30,8 @@ from mcstudy.methods.base import Method
 from mcstudy.methods.plugin import Plugin
 from mcstudy.methods.scripts.script import Script
 from mcstudy.options import Options
-from mcstudy.targets import probing
-from mcstudy.targets.base import Request
-from mcstudy.targets.forecast import periods_ahead
-from mcstudy.targets.parameter import Parameter
+from mcstudy.targets.request import Request
+from mcstudy.targets.users import LOOKS_AHEAD
 
 
 def prepare(
@@ -82,13 +80,17 @@ class _Preparation:
         cwd = working_directory()
         self._files = FilesRead(design.file.parent if design.file else cwd, cwd)
         self.targets = [
-            self._named(target, self.fingerprint(target, f"targets[{name!r}]"))
+            self._named(
+                target.as_given,
+                self.fingerprint(target.as_given, f"targets[{name!r}]"),
+                is_only_a_truth=not target.has_value_in_a_fit,
+            )
             for name, target in zip(self.request.names, self.request.targets, strict=True)
         ]
         self._spoilt: set[str] = set(self.earlier.get("shared", ()))  # see `sharing.mark`
         self._processes: dict[str, tuple[sharing.Watched, str, list[str]]] = {}
         self._methods: dict[tuple[str, str], _Chosen] = {}
-        self._corrections: dict[object, tuple[list[str], list[str]]] = {}
+        self._revisions: dict[object, tuple[list[str], list[str]]] = {}
 
     def job(self) -> Job:
         declared, reading = self._declared(), FilesRead(self._files.root, self._files.cwd)
@@ -160,10 +162,9 @@ class _Preparation:
     def _of_the_data(self, cell: grid.Cell) -> grid.Cell:
         return {axis: cell[axis] for axis in self.data_axes}
 
-    def _named(self, part: object, fingerprint: Fingerprint) -> str:
+    def _named(self, part: object, fingerprint: Fingerprint, is_only_a_truth: bool = False) -> str:
         name = self.identities.parts.name(fingerprint.digest, fingerprint.likeness)
         if fingerprint.codes or not (isinstance(part, Options) or is_built_in(part)):
-            is_only_a_truth = isinstance(part, Parameter) and not callable(part.estimate)
             can_crash = not (is_only_a_truth or isinstance(part, Script))
             may_read = can_crash and any(map(READERS.fullmatch, fingerprint.written))
             keywords = fingerprint.likeness["keywords"]
@@ -237,8 +238,8 @@ class _Preparation:
         for name, found in of_methods.items():
             self._cautions += [Caution("method", words, (cell.keys[name],)) for words in found]
         for name, target in zip(request.names, request.targets, strict=True):
-            if isinstance(target, probing.LookingAhead):
-                words = f"targets[{name!r}]: {probing.LOOKS_AHEAD}"
+            if target.reach is not None:
+                words = f"targets[{name!r}]: {LOOKS_AHEAD}"
                 self._cautions.append(Caution("design", words, keys))
 
     def _chosen(self, name: str, values: grid.Cell) -> _Chosen:
@@ -262,7 +263,8 @@ class _Preparation:
         """A plug-in's `query.cell`. It holds an axis that leaves the data alone only if the plug-in
         may read it, so that the results of any other can serve every value of that axis."""
         words = chosen.fingerprint.words | frozenset(getattr(chosen.method, "words", ()))
-        if isinstance(chosen.method, Method) or "cell" not in words:
+        is_blind = isinstance(chosen.method, Method) and not chosen.method.reads_query
+        if is_blind or "cell" not in words:
             return self._of_the_data(values)
         # One that spells out no axis may read them all, as dict(query.cell) does.
         spelt = chosen.fingerprint.texts.union(getattr(chosen.method, "words", ()))
@@ -281,8 +283,8 @@ class _Preparation:
         """Rows hold whether the truth was in a set, so cells with other truths cannot share them."""
         if not (isinstance(method, Method) and method.gives_sets):
             return []
-        truths = [one.truth for one in self.request.targets if isinstance(one, Parameter)]
-        axes = {axis for truth in truths if callable(truth) for axis in taken(truth, values)}
+        truths = [one.truth_function for one in self.request.targets]
+        axes = {axis for truth in truths if truth for axis in taken(truth, values)}
         return [SET_TRUTH + words for words in self._tuning({a: values[a] for a in sorted(axes)})]
 
     def _reaches(self, request: Request) -> tuple[str, ...]:
@@ -290,9 +292,9 @@ class _Preparation:
         and for the future of a forecast, since a longer simulation may give another sample."""
         found = []
         for g, target in enumerate(request.targets):
-            if isinstance(target, probing.LookingAhead):
-                found.append(f"target {g} to horizon {target.max_horizon}")
-        if ahead := periods_ahead(request):
+            if target.reach is not None:
+                found.append(f"target {g} to horizon {target.reach}")
+        if ahead := request.periods_ahead:
             found.append(f"{FUTURE}{ahead}")
         return tuple(found)
 
@@ -305,10 +307,10 @@ class _Preparation:
         reaches: tuple[str, ...],
         gaps: bool,
     ) -> tuple[list[str], list[str]]:
-        """Check a method, once for each shape of sample, and give its corrections and warnings.
+        """Check a method, once for each shape of sample, and give its revisions and warnings.
         Only a user's process may leave `gaps` in an instrument."""
         shape = periods, truth.k, truth.request
-        if (kind := (name, chosen.name, periods, truth.k, reaches, gaps)) not in self._corrections:
+        if (kind := (name, chosen.name, periods, truth.k, reaches, gaps)) not in self._revisions:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
                 try:
@@ -316,9 +318,9 @@ class _Preparation:
                         chosen.method.check(*shape)
                 except InputError as error:
                     raise InputError(f"methods[{name!r}]: {error}") from None
-            found = corrections(chosen.method, chosen.fingerprint, *shape, may_have_gaps=gaps)
-            self._corrections[kind] = found, [str(one.message) for one in caught]
-        return self._corrections[kind]
+            found = revisions(chosen.method, chosen.fingerprint, *shape, may_have_gaps=gaps)
+            self._revisions[kind] = found, [str(one.message) for one in caught]
+        return self._revisions[kind]
 
 
 def _check_same_axes(cells: list[Cell]) -> None:

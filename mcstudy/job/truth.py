@@ -5,7 +5,7 @@ import functools
 import hashlib
 import inspect
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,14 +20,9 @@ from mcstudy.job.sharing import Snapshot
 from mcstudy.job.values import is_built_in
 from mcstudy.kernels.jit import Array
 from mcstudy.targets import probing
-from mcstudy.targets.base import AnyTarget, Request, evaluate, frame_of
-from mcstudy.targets.dynamics import Dynamics, of_process
-from mcstudy.targets.forecast import Forecast
-from mcstudy.targets.frame import Frame
-from mcstudy.targets.impact import zeros_of
-from mcstudy.targets.instrumented import IV
-from mcstudy.targets.parameter import Parameter, checked_truth
-from mcstudy.targets.responses import IRF
+from mcstudy.targets.base import Target, TrueValue, TruthFunction
+from mcstudy.targets.dynamics import Dynamics, Horizons, of_process
+from mcstudy.targets.request import Request
 
 _REHEARSALS = 20
 
@@ -53,41 +48,58 @@ def _simulate_differently(first: Simulator, second: Simulator, periods: int, see
     return one == again != other
 
 
+@dataclass(frozen=True)
+class _Cell:
+    """A `TrueProcess`."""
+
+    k: int
+    horizons: Horizons
+    known: Dynamics | None  # None if no target needs them
+    evaluated: Callable[[TruthFunction], object]
+
+    @property
+    def dynamics(self) -> Dynamics:
+        assert self.known is not None
+        return self.known
+
+
 class Truths:
     """Works out each cell's truth. What cells share is computed once, since it may be simulated."""
 
     def __init__(self, request: Request, seed: int, cells: int) -> None:
         self._request, self._seed, self._cells = request, seed, cells
-        self._needs_dynamics = not all(isinstance(t, Parameter | Forecast) for t in request.targets)
+        self._needs_dynamics = any(target.needs_dynamics for target in request.targets)
         self._fixed_values: dict[tuple[int, int], Array] = {}
         self._trial_seed, self._rehearsals = 0, 0
-        self._parameters: dict[tuple[int, str], object] = {}
+        self._evaluated: dict[tuple[int, str], object] = {}
 
     def of(self, process: Simulator, stream: str, cell: grid.Cell) -> Truth:
         request, k = self._request, self._variables(process, cell["T"])
         dynamics = self._dynamics(process, k) if self._needs_dynamics else None
-        parts: list[tuple[AnyTarget, Frame, Array, Array]] = []
-        for g, (name, target) in enumerate(zip(request.names, request.targets, strict=True)):
+        parts = []
+        for g, name in enumerate(request.names):
+            evaluated = functools.partial(self._evaluate, g, process, stream, cell)
             try:
-                if isinstance(target, Parameter):
-                    found = self._parameter(g, target, process, stream, cell)
-                    frame, value = checked_truth(found, request.horizons)
-                    marks = np.zeros(value.shape, bool)
-                elif isinstance(target, Forecast):
-                    frame = target.frame(k)
-                    value = np.zeros(frame.shape(len(request.horizons)))
-                    marks = value + np.array(request.horizons)[:, None, None] == 0
-                else:
-                    assert dynamics is not None
-                    target, frame, value, marks = self._response(g, target, dynamics, k)
+                target, truth = self._of_target(g, _Cell(k, request.horizons, dynamics, evaluated))
             except InputError as error:
                 raise InputError(f"targets[{name!r}]: {error}") from None
-            if np.isnan(value).all():
+            if np.isnan(truth.values).all():
                 raise InputError(f"targets[{name!r}] is NaN everywhere for this process.")
-            parts.append((target, frame, value, marks))
+            parts.append((target, *truth))
         targets, frames, values, fixed = zip(*parts, strict=True)
         own = replace(request, targets=targets, frames=frames)
         return Truth(k, own, own.stack(values), own.stack(fixed) == 1)
+
+    def _of_target(self, g: int, cell: _Cell) -> tuple[Target, TrueValue]:
+        """Target number `g`, given as many horizons as it needs, and its truth."""
+        declared = self._request.targets[g]
+        target = declared.given_enough(lambda: cell.dynamics, cell.horizons)
+        truth = target.true_value(cell)
+        if truth.fixed is not None:
+            return target, truth
+        if (key := (g, cell.k)) not in self._fixed_values:
+            self._fixed_values[key] = probing.fixed_values(declared, cell.k, cell.horizons)
+        return target, truth._replace(fixed=probing.is_fixed(truth.values, self._fixed_values[key]))
 
     def _variables(self, process: Simulator, periods: int) -> int:
         for part in ("simulate", "ma", "cov") if self._needs_dynamics else ("simulate",):
@@ -125,38 +137,20 @@ class Truths:
     def _dynamics(self, process: Simulator, k: int) -> Dynamics:
         request = self._request
         check_reach(request.horizons[-1], k)
-        paths = sum(np.prod(frame_of(target, k).shape(1)) for target in request.targets)
+        paths = sum(np.prod(target.frame(k).shape(1)) for target in request.targets)
         count = self._cells * len(request.horizons) * int(paths)
         sizes.check(count, sizes.TRUE_VALUES, "true values (cells x targets x horizons x K x K)")
         dynamics = of_process(process)
         dynamics.ma(request.horizons)  # a fault in the process is not to be blamed on a target
         return dynamics
 
-    def _response(
-        self, g: int, target: AnyTarget, dynamics: Dynamics, k: int
-    ) -> tuple[AnyTarget, Frame, Array, Array]:
-        horizons, frame = self._request.horizons, frame_of(target, k)
-        if isinstance(target, IV):
-            target.check_relevance(dynamics.cov[..., 0])
-        if isinstance(target, IRF) and target.pattern is not None:
-            zeros_of(target.pattern).check_process(dynamics.cov[..., 0])
-        if (g, k) not in self._fixed_values:
-            self._fixed_values[g, k] = probing.fixed_values(target, k, horizons)
-        enough = probing.given_enough(target, dynamics, horizons)
-        value = evaluate(enough, dynamics, horizons)[..., 0]
-        return enough, frame, value, probing.is_fixed(value, self._fixed_values[g, k])
-
-    def _parameter(
-        self, g: int, target: Parameter, process: Simulator, stream: str, cell: grid.Cell
+    def _evaluate(
+        self, g: int, process: Simulator, stream: str, cell: grid.Cell, function: TruthFunction
     ) -> object:
-        if target.truth is None:
-            raise InputError("a study needs its `truth`, as in mc.Parameter(truth=lambda d: d).")
-        if not callable(target.truth):
-            return target.truth
-        named = inspect.signature(target.truth).parameters
-        arguments: dict[str, object] = {axis: cell[axis] for axis in taken(target.truth, cell)}
+        named = inspect.signature(function).parameters
+        arguments: dict[str, object] = {axis: cell[axis] for axis in taken(function, cell)}
         key = g, grid.identity(arguments) + (stream if "process" in named else "")
-        if key not in self._parameters:
+        if key not in self._evaluated:
             digest = hashlib.sha256(repr((self._seed, "truth")).encode()).digest()
             extras: Mapping[str, object] = {
                 "process": process,
@@ -165,11 +159,11 @@ class Truths:
             }
             arguments = {name: extras[name] for name in extras if name in named} | arguments
             before = Snapshot(process) if "process" in named and not is_built_in(process) else None
-            self._parameters[key] = copy.copy(target.truth(**arguments))  # it may reuse an array
+            self._evaluated[key] = copy.copy(function(**arguments))  # it may reuse an array
             seed = self._safe_seed(process, cell["T"]) if before else 0
             if before and _simulate_differently(before.restored(), process, cell["T"], seed):  # type: ignore[arg-type]
                 raise InputError(
                     "its truth changes the process that it is given, and so the samples. Let it "
                     "work on copy.deepcopy(process)."
                 )
-        return self._parameters[key]
+        return self._evaluated[key]

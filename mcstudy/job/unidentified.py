@@ -12,17 +12,14 @@ from mcstudy.dgp.processes import LagProcess
 from mcstudy.job.cautions import Caution
 from mcstudy.job.values import Cell, is_built_in, spaced
 from mcstudy.kernels.jit import Array
-from mcstudy.targets.base import evaluate
 from mcstudy.targets.dynamics import Dynamics, from_path, of_process
-from mcstudy.targets.forecast import Forecast
-from mcstudy.targets.parameter import Parameter
 
 _USERS_TRIED = 200  # processes, each of which takes some milliseconds
 _MATERIAL = 1e-3  # a gap between two truths, relative to the size of their path
 
 
 def cautions(cells: Sequence[Cell]) -> list[Caution]:
-    if all(isinstance(target, Parameter | Forecast) for target in cells[0].request.targets):
+    if not any(target.needs_dynamics for target in cells[0].request.targets):
         return []
     sharing = defaultdict(list)
     for cell in cells:
@@ -72,10 +69,10 @@ def _gap(cell: Cell, reach: int) -> str | None:
     wold_cov[np.abs(wold_cov) < 1e-9] = 0
     forms = (ma, cov), (wold_ma * scale / scale.T, wold_cov * scale * scale.T)
     for name, target in zip(request.names, request.targets, strict=True):
-        if isinstance(target, Parameter | Forecast):
+        if not target.needs_dynamics:
             continue
         stated, shown = (
-            evaluate(target, _with(dynamics, *form), request.horizons)[..., 0] for form in forms
+            target.values(_with(dynamics, *form), request.horizons)[..., 0] for form in forms
         )
         size = np.where(np.isfinite(stated), np.abs(stated), 0)
         allowed = _MATERIAL * size.max(axis=0) + 1e-9 * size.max() + 1e-12 * scale.min()

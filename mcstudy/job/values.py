@@ -18,11 +18,9 @@ from mcstudy.job.files_read import FilesRead
 from mcstudy.kernels.jit import Array
 from mcstudy.methods import plugin
 from mcstudy.methods.base import LIMITS, Contains, Method, Query, Sample
-from mcstudy.targets.base import Request
 from mcstudy.targets.dynamics import of_process
-from mcstudy.targets.forecast import Forecast, has_forecast, periods_ahead
-from mcstudy.targets.instrumented import instruments_of
 from mcstudy.targets.labels import check_labels, is_labelled
+from mcstudy.targets.request import Request
 
 Answer = dict[str, Any]  # the fields of one stored replication
 DIAGNOSTIC = "diagnostic_"
@@ -78,13 +76,13 @@ class Cell:
     def truth_of(self, sample: Sample) -> Array:
         """`truth`, with each forecast's taken from this sample's future."""
         request = self.request
-        if not has_forecast(request.targets):
+        if not request.has_forecast:
             return self.truth
         path = np.concatenate([sample.given[-1:], sample.future])
         return request.stack(
             [
                 target.of_path(path, request.horizons)
-                if isinstance(target, Forecast)
+                if target.is_future
                 else request.own(g, self.truth[g])
                 for g, target in enumerate(request.targets)
             ]
@@ -92,6 +90,11 @@ class Cell:
 
     def is_plugin(self, name: str) -> bool:
         return not isinstance(self.methods[name], Method)
+
+    def reads_query(self, name: str) -> bool:
+        """Whether the method shows a user's code the names of the targets."""
+        method = self.methods[name]
+        return not isinstance(method, Method) or method.reads_query
 
     def first_query(self, name: str) -> Query:
         return plugin.query_for(self.methods[name], self.request, self.visible[name], {})
@@ -152,7 +155,7 @@ class Job:
         return self.files.watching(reader) if is_users else nullcontext()
 
     def sample(self, cell: Cell, rng: np.random.Generator) -> Sample:
-        periods = cell.periods + periods_ahead(cell.request)
+        periods = cell.periods + cell.request.periods_ahead
         with self._watching(cell.process_name):
             given = cell.process.simulate(periods, rng)
         if is_labelled(given):
@@ -165,7 +168,7 @@ class Job:
                 f"cell {cell}: the DGP's simulate(T, rng) must return shape (T, K) = "
                 f"{(periods, cell.k)}, not {y.shape}."
             )
-        instruments, usable = instruments_of(cell.request.targets), np.isfinite(y)
+        instruments, usable = cell.request.instruments, np.isfinite(y)
         for column in instruments:  # it may have gaps
             usable[:, column] |= np.isnan(y[:, column]) & usable[:, column].any()
         if not usable.all():
@@ -180,7 +183,7 @@ class Job:
         names = ("estimate", *LIMITS, "p_value")
         fields = {n: getattr(out, n) for n in names if getattr(out, n) is not None}
         truth = cell.truth_of(sample)
-        if has_forecast(cell.request.targets):
+        if cell.request.has_forecast:
             fields["truth"] = truth
         if out.contains and hasattr(cell.process, "ma"):
             fields["in_set"] = _in_set(cell, truth, out.contains)
@@ -208,7 +211,7 @@ class Job:
 
     def record_bytes(self, cell: Cell) -> int:
         """What one replication of one method takes on disk, at most."""
-        arrays = 1 + 2 * len(self.request.levels) + has_forecast(self.request.targets)
+        arrays = 1 + 2 * len(self.request.levels) + self.request.has_forecast
         return 8 * cell.truth.size * arrays + 100
 
     def memory_bytes(self, cell: Cell, name: str) -> float:

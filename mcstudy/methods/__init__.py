@@ -1,7 +1,6 @@
-"""Interval methods. Each is assembled by a class in doors/ from one part of each role:
+"""Methods. A public class holds its options and assembles parts, and driver.py runs the assembly:
 
-    models/  ->  sources/  ->  biases/  ->  rules/
+    model -> estimator -> source of uncertainty -> rule and band
 
-A model is fitted to the sample; a source gives draws or standard errors; the estimator's bias may
-be corrected; and a rule turns the resulting spread into limits.
+CONTRIBUTING.md has the map, and follows one bootstrap through it.
 """

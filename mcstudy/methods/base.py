@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,20 +16,16 @@ from mcstudy.errors import InputError
 from mcstudy.estimators.controls import Controls, controls_for, filled
 from mcstudy.kernels.jit import Array
 from mcstudy.options import Options, whole
-from mcstudy.targets.base import AnyTarget, Request
+from mcstudy.targets.base import AnyTarget
 from mcstudy.targets.dynamics import Dynamics
-from mcstudy.targets.instrumented import instruments_of
+from mcstudy.targets.request import Request
+from mcstudy.targets.users import as_target
 
 _T = TypeVar("_T")
 LIMITS = "lower", "upper", "gap_lower", "gap_upper"  # an outcome's fields that have levels
+OFTEN = 0.25  # the share of a cell's samples from which a mishap deserves a warning
 _KEPT = 32  # results a sample remembers
 _replaced_seeds: ContextVar[list[int] | None] = ContextVar("replaced_seeds", default=None)
-
-# Names for `Method.corrections`. The first two change nothing unless an instrument has gaps.
-GAPS_FILLED = "gaps-follow-trend-and-seasons"
-GAPS_SKIPPED = "projections-skip-gaps"
-CENTRED = "centre-of-dependent-draws"
-NESTED_MEAN = "nested-draws-keep-the-mean"
 
 # Given a target's true value (H, K, K) and the true dynamics: is it in the set? (L, K, K)
 Contains = Callable[[Array, Dynamics], Array]
@@ -50,6 +46,17 @@ class Query:
     target_name: str = ""
     cell: Mapping[str, Any] = field(default_factory=lambda: MappingProxyType({}))
     memo: dict[Any, Any] = field(default_factory=dict)
+
+
+def request_for(query: Query, k: int) -> tuple[Request, Array]:
+    """The query as a request, and the place of each of its horizons among the request's."""
+    asked = [whole(h, "horizon", 0) for h in np.asarray(query.horizons, dtype=object).flat]
+    horizons, back = np.unique(asked, return_inverse=True)
+    target, names = as_target(query.target), (query.target_name,)
+    frames = (target.frame(k),)
+    return Request(
+        (target,), tuple(horizons.tolist()), (query.level,), names, frames, cell=query.cell
+    ), back
 
 
 class Sample:
@@ -184,19 +191,23 @@ def no_exog(name: str) -> InputError:
 class Method(Options):
     """A built-in method. Like a plug-in, it can be called as `method(y, query, rng)`."""
 
+    kind: ClassVar[str] = (
+        ""  # in words and with its source, for the paragraph that describes a study
+    )
+    is_of_the_model: ClassVar[bool] = (
+        False  # whether it is a test that concerns no target or horizon
+    )
+
     def __call__(
         self, y: Array, query: Query, rng: np.random.Generator
     ) -> tuple[Array | None, Array | None, Array | None]:
         """lower, upper and estimate, each in the shape of the target at `query.horizons`."""
-        asked = [whole(h, "horizon", 0) for h in np.asarray(query.horizons, dtype=object).flat]
-        horizons, back = np.unique(asked, return_inverse=True)
         data = np.array(y, dtype=float).reshape(len(y), -1)
-        request = Request((query.target,), tuple(horizons.tolist()), (query.level,))
-        request = request.for_variables(data.shape[1])
+        request, back = request_for(query, data.shape[1])
         self.check(*data.shape, request)
         for caution in self.cautions({}, *data.shape):
             warnings.warn(caution, stacklevel=2)
-        out = self.compute(Sample(data, instruments_of(request.targets)), request, seed_from(rng))
+        out = self.compute(Sample(data, request.instruments), request, seed_from(rng))
         is_parameter = request.frames[0].has_horizons is None
 
         def shaped(array: Array | None) -> Array | None:
@@ -241,12 +252,14 @@ class Method(Options):
         """Bytes that one replication needs, roughly."""
         return 0.0
 
-    def corrections(self, periods: int, k: int, request: Request) -> tuple[str, ...]:
-        """Names of the corrections that have changed these numbers since the first release.
+    @property
+    def reads_query(self) -> bool:
+        """Whether it shows a user's function the target's name and the cell, as a plug-in sees them."""
+        return False
 
-        They enter the key of the stored results, so that just those results are computed again.
-        """
-        return ()
+    def phrases(self) -> list[str]:
+        """What it has, in words that follow its `kind` and "with"."""
+        return []
 
     def cautions(self, diagnostics: Mapping[str, float], periods: int, k: int) -> list[str]:
         """Warnings that follow from one sample's diagnostics, or from their means in a cell.

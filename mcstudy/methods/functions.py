@@ -45,6 +45,11 @@ def labelled(option: str, function: Function) -> str:
     return f"{option}={name_of(function)}"
 
 
+def ours(role: str, function: Function) -> str:
+    """For the paragraph that describes a study."""
+    return f"our own {role} (the function {name_of(function)})"
+
+
 def returned_array(
     value: object, label: str, axes: str, shape: tuple[int, ...], dims: Axes
 ) -> Array:

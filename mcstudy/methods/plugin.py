@@ -3,20 +3,22 @@
 import contextlib
 import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 
 import numpy as np
 
 from mcstudy.errors import EstimationError
 from mcstudy.kernels.jit import Array
+from mcstudy.methods import gaps
 from mcstudy.methods.base import LIMITS, Method, Outcome, Query, Sample, WithGap, seed_from
-from mcstudy.methods.doors import gaps
 from mcstudy.methods.functions import ContractError
 from mcstudy.options import is_number
-from mcstudy.targets.base import AnyTarget, ForBatches, Request, Target
+from mcstudy.targets.base import AnyTarget
 from mcstudy.targets.frame import whole as all_of
 from mcstudy.targets.labels import MisleadingLabels, check_labels, is_labelled
+from mcstudy.targets.request import Request
+from mcstudy.targets.users import for_plugins
 
 Streams = Callable[[], np.random.Generator]
 
@@ -34,10 +36,9 @@ def query_for(
 ) -> Query:
     """For the request's target number `g` and level number `i`."""
     target = request.targets[g]
-    if not isinstance(target, Target) and not _refers_to(method, target):
-        target = ForBatches(target)
+    is_named = target.as_given is not target and _refers_to(method, target.as_given)
     return Query(
-        target=target,
+        target=target.as_given if is_named else for_plugins(target),
         horizons=np.array(request.horizons),
         level=request.levels[i],
         target_name=request.names[g],
@@ -66,6 +67,7 @@ def apply(
 ) -> Outcome:
     """A plug-in is called once for each target and level, with a fresh generator and its own y."""
     if isinstance(method, Method):
+        request = replace(request, cell=cell) if method.reads_query else request
         return method.compute(sample, request, sample.once(fresh, lambda: seed_from(fresh())))
     out, memo = Outcome(None, None, None), dict[object, object]()
     for g, i in np.ndindex(len(request.targets), len(request.levels)):

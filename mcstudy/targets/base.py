@@ -1,8 +1,7 @@
-"""The target role, and plain functions in that role."""
+"""The target role: what is estimated, its true value, and what it needs of a method."""
 
-import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +9,65 @@ from numpy.typing import ArrayLike
 from mcstudy.errors import InputError
 from mcstudy.kernels.jit import Array
 from mcstudy.options import Options
-from mcstudy.targets.dynamics import Dynamics, Horizons, from_path, pick, up_to
-from mcstudy.targets.frame import Frame, around, whole
+from mcstudy.targets.dynamics import Dynamics, Horizons, from_path, up_to
+from mcstudy.targets.frame import Frame, whole
+from mcstudy.targets.impact import Zeros
 from mcstudy.targets.labels import check_labels, path_axes
+
+AnyTarget = Callable[[Array, Array], ArrayLike]  # a built-in one, or a user's function
+TruthFunction = Callable[..., ArrayLike]
+
+
+class ResponseFormula(NamedTuple):
+    """Responses that are just Phi_h B, perhaps summed and scaled. Estimators have kernels for them."""
+
+    identification: str
+    unit: bool
+    cumulative: bool | Sequence[int]
+    size: float | None
+
+
+class Instrumentation(NamedTuple):
+    """The columns that identify a shock, as in `IV`."""
+
+    instrument: int
+    scale: int
+
+
+class TrueValue(NamedTuple):
+    frame: Frame
+    values: Array  # (H, R, S)
+    fixed: Array | None = None  # what every model gives its true value; None if that is to be found
+
+
+class TrueProcess(Protocol):
+    """One cell of a study, as a target sees it."""
+
+    @property
+    def k(self) -> int: ...
+
+    @property
+    def horizons(self) -> Horizons: ...
+
+    @property
+    def dynamics(self) -> Dynamics: ...
+
+    def evaluated(self, function: TruthFunction) -> object:
+        """A user's function of the cell's axes and its process."""
 
 
 class Target(Options):
-    """A built-in target. Like a user's, it can be called as `target(ma, cov)`."""
+    """A built-in target. Like a user's, it can be called as `target(ma, cov)`.
+
+    A new one needs only `values`. Every default here is right for any function of the dynamics,
+    and the overrides either refuse more or allow a shortcut.
+    """
+
+    needs_dynamics: ClassVar[bool] = True  # whether its truth follows from `ma` and `cov`
+    reads_fits: ClassVar[bool] = False  # whether it may read a fit's data, and so their level
+    is_future: ClassVar[bool] = False  # whether it is a random variable, as a forecast is
+    is_one_number: ClassVar[bool] = False  # that is repeated at every horizon
+    needs_one_model: ClassVar[bool] = False  # for all horizons
 
     def __call__(self, ma: ArrayLike, cov: ArrayLike) -> Array:
         """The target at horizons 0..H, from `ma` (H + 1, K, K) and `cov` (K, K).
@@ -51,8 +102,98 @@ class Target(Options):
         """The horizons of `ma` that it combines; None if each horizon stands alone."""
         return up_to(horizons)
 
+    def last_needed(self, horizons: Horizons) -> int:
+        return (self.combines(horizons) or horizons)[-1]
 
-AnyTarget = Callable[[Array, Array], ArrayLike]
+    def true_value(self, process: TrueProcess) -> TrueValue:
+        """Raises InputError if this process has none."""
+        frame = self.frame(process.k)
+        return TrueValue(frame, self.values(process.dynamics, process.horizons)[..., 0])
+
+    def of_path(self, path: Array, horizons: Horizons) -> Array:
+        """If it `is_future`, its elements (H, R, 1, ...) in values (step, K, ...) that start at the
+        last observation."""
+        raise NotImplementedError
+
+    def given_enough(self, model: Callable[[], Dynamics], horizons: Horizons) -> "Target":
+        """This target, with as many horizons of `ma` as its value in that `model` needs."""
+        return self
+
+    @property
+    def reach(self) -> int | None:
+        """The last horizon of `ma`, if `given_enough` had to choose one."""
+        return None
+
+    @property
+    def as_given(self) -> AnyTarget:
+        """What the user declared, and what a key names."""
+        return self
+
+    @property
+    def truth_function(self) -> TruthFunction | None:
+        """A user's function that gives the truth, from the grid's axes."""
+        return None
+
+    @property
+    def has_value_in_a_fit(self) -> bool:
+        """Whether `values` can give one, as it cannot for a `Parameter` with only a truth."""
+        return True
+
+    @property
+    def uses_covariance(self) -> bool:
+        """Whether it can move with the residual covariance."""
+        return True
+
+    @property
+    def is_structural(self) -> bool:
+        """Whether its shocks are known to be identified from that covariance."""
+        return False
+
+    @property
+    def is_long_run(self) -> bool:
+        """Whether it needs the sum of all responses."""
+        return False
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every element of its frame is known to have a value."""
+        return False
+
+    @property
+    def cointegrating_rank(self) -> int | None:
+        """How many of the model's own cointegrating vectors it reads."""
+        return None
+
+    @property
+    def formula(self) -> ResponseFormula | None:
+        return None
+
+    @property
+    def instrumentation(self) -> Instrumentation | None:
+        return None
+
+    @property
+    def denominator(self) -> "Target | None":
+        """The one number that it is divided by, if that may be near zero."""
+        return None
+
+    @property
+    def surplus_zeros(self) -> Zeros | None:
+        """The pattern of its impact matrix, if that is overidentified."""
+        return None
+
+    @property
+    def shock_size(self) -> float:
+        """What the responses are multiplied by, for estimators that do not call `values`."""
+        return 1.0
+
+    def is_summed(self, variable: int) -> bool:
+        """Whether this variable's responses are cumulated."""
+        return False
+
+    def in_words(self, name: str) -> str:
+        """For the paragraph that describes a study, in which it has this `name`."""
+        return name
 
 
 def as_lanes(ma: ArrayLike, cov: ArrayLike) -> tuple[Array, Array, bool]:
@@ -68,122 +209,3 @@ def as_lanes(ma: ArrayLike, cov: ArrayLike) -> tuple[Array, Array, bool]:
         "a target takes `ma` (H + 1, K, K) and `cov` (K, K), or a batch of each with the models "
         f"first. These have shapes {path.shape} and {matrix.shape}."
     )
-
-
-def evaluate(target: AnyTarget, dynamics: Dynamics, horizons: Horizons) -> Array:
-    """`Target.values`, for a user's function too."""
-    if isinstance(target, Target):
-        return target.values(dynamics, horizons)
-    ma = np.moveaxis(dynamics.ma(up_to(horizons)), -1, 0).copy()
-    cov = np.moveaxis(dynamics.cov, -1, 0).copy()
-    out, axes = np.full(ma.shape, np.nan), path_axes(range(ma.shape[1]), ma.shape[2])
-    for b in np.flatnonzero(np.isfinite(ma).all(axis=(1, 2, 3))):
-        check_labels(given := target(ma[b], cov[b]), "what the target returns", axes)
-        value = np.asarray(given, dtype=float)
-        if value.shape != ma[b].shape:
-            raise InputError(
-                f"a target must return the shape of `ma`, {ma[b].shape}, not {value.shape}. "
-                "Fill elements that it does not define with NaN."
-            )
-        out[b] = value
-    return np.ascontiguousarray(pick(np.moveaxis(out, 0, -1), horizons))
-
-
-def combined(target: AnyTarget, horizons: Horizons) -> Horizons | None:
-    """`Target.combines`, for a user's function too."""
-    return target.combines(horizons) if isinstance(target, Target) else up_to(horizons)
-
-
-def last_needed(target: AnyTarget, horizons: Horizons) -> int:
-    return (combined(target, horizons) or horizons)[-1]
-
-
-def is_structural(target: AnyTarget) -> bool:
-    return getattr(target, "identification", "reduced-form") != "reduced-form"
-
-
-class ForBatches:
-    """A user's target as a plug-in receives it: it takes a batch of models, one at a time.
-
-    Written for one model, the function would take the batch's axis for the horizons.
-    """
-
-    def __init__(self, function: AnyTarget) -> None:
-        functools.update_wrapper(self, function, updated=())
-        self.function = function
-
-    def __call__(self, ma: Array, cov: Array) -> ArrayLike:
-        if np.ndim(ma) != 4:
-            return self.function(ma, cov)
-        path, matrix, _ = as_lanes(ma, cov)
-        dynamics = Dynamics(from_path(lambda _: path), matrix)
-        return np.moveaxis(evaluate(self.function, dynamics, tuple(range(len(path)))), -1, 0)
-
-    def __getattr__(self, name: str) -> object:
-        return getattr(object.__getattribute__(self, "function"), name)
-
-    def __eq__(self, other: object) -> bool:
-        return other is self or other == self.function
-
-    def __hash__(self) -> int:
-        return hash(self.function)
-
-
-def frame_of(target: AnyTarget, k: int) -> Frame:
-    """`Target.frame`, for a user's function too."""
-    return target.frame(k) if isinstance(target, Target) else whole(k)
-
-
-@dataclass(frozen=True)
-class Request:
-    """What every method of a study is asked for. Horizons and levels are sorted.
-
-    Results have the axes (target, ..., horizon, response, shock). Each target has its own frame on
-    the last three, and is NaN in the rest of the `frame` that they share.
-    """
-
-    targets: tuple[AnyTarget, ...]
-    horizons: Horizons
-    levels: tuple[float, ...]
-    names: tuple[str, ...] = ()  # of the targets
-    frames: tuple[Frame, ...] = ()  # known once the number of variables is
-    exog: int = 0  # how many exogenous variables come with the sample
-
-    def for_variables(self, k: int) -> "Request":
-        return replace(self, frames=tuple(frame_of(target, k) for target in self.targets))
-
-    @functools.cached_property
-    def frame(self) -> Frame:
-        return around(self.frames)
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        return self.frame.shape(len(self.horizons))
-
-    def stack(self, parts: Sequence[Array]) -> Array:
-        """One array from each target's own (..., H, R, S)."""
-        if all(part.shape[-3:] == self.shape for part in parts) and len(set(self.frames)) == 1:
-            return np.array(parts, dtype=float)
-        out = np.full((len(parts), *parts[0].shape[:-3], *self.shape), np.nan)
-        for g, (own, part) in enumerate(zip(self.frames, parts, strict=True)):
-            length = part.shape[-3]
-            if own.has_horizons is not None and length != own.shape(len(self.horizons))[0]:
-                kinds = ["one number", "one for each horizon"]
-                raise InputError(
-                    f"a Parameter's truth is {kinds[own.has_horizons]}, and its `estimate` gives "
-                    f"{kinds[not own.has_horizons]}. Give them the same shape."
-                )
-            out[g][self.frame.elements(own, range(length))] = part
-        return out
-
-    def stack_paths(self, parts: Sequence[Array]) -> Array:
-        """One array from each target's own (..., R, S)."""
-        out = np.full((len(parts), *parts[0].shape[:-2], *self.shape[1:]), np.nan)
-        for g, (own, part) in enumerate(zip(self.frames, parts, strict=True)):
-            out[g][self.frame.paths(own)] = part
-        return out
-
-    def own(self, g: int, array: Array) -> Array:
-        """Target number `g`'s own part of an array (..., H, R, S) on the shared frame."""
-        length = self.frames[g].shape(len(self.horizons))[0]
-        return array[self.frame.elements(self.frames[g], range(length))]

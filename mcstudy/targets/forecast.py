@@ -1,13 +1,13 @@
 """The sample's own future, as a target."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcstudy.errors import InputError
 from mcstudy.kernels.jit import Array
-from mcstudy.targets.base import AnyTarget, Request, Target
+from mcstudy.targets.base import Target, TrueProcess, TrueValue
 from mcstudy.targets.dynamics import Dynamics, Horizons
 from mcstudy.targets.frame import Frame
 
@@ -24,6 +24,7 @@ class Forecast(Target):
         Only these variables, counting from 0.
     """
 
+    needs_dynamics, is_future = False, True
     refused = {"shocks": "A forecast has none. Choose variables with `responses`."}
     responses: Sequence[int] | None = None
 
@@ -52,16 +53,15 @@ class Forecast(Target):
             "this method makes no Forecast. Use Bootstrap, Delta, Posterior or PointEstimate."
         )
 
+    def true_value(self, process: TrueProcess) -> TrueValue:
+        """Zeros hold its place, since each sample has a truth of its own."""
+        frame = self.frame(process.k)
+        zeros = np.zeros(frame.shape(len(process.horizons)))
+        return TrueValue(frame, zeros, zeros + np.array(process.horizons)[:, None, None] == 0)
+
+    def in_words(self, name: str) -> str:
+        return "each sample's own future values"
+
     def of_path(self, path: Array, horizons: Horizons) -> Array:
-        """Its elements (H, R, 1, ...) in values (step, K, ...) that start at the last observation."""
         rows = self.frame(path.shape[1]).responses
         return np.ascontiguousarray(path[np.ix_(horizons, rows)][:, :, None])
-
-
-def has_forecast(targets: Iterable[AnyTarget]) -> bool:
-    return any(isinstance(target, Forecast) for target in targets)
-
-
-def periods_ahead(request: Request) -> int:
-    """How far beyond its sample a study must simulate."""
-    return request.horizons[-1] if has_forecast(request.targets) else 0

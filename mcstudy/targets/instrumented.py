@@ -1,13 +1,13 @@
 """Responses to a shock that an instrument measures."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 
 from mcstudy.kernels.jit import Array
-from mcstudy.targets.base import AnyTarget, Target
+from mcstudy.targets.base import Instrumentation, Target, TrueProcess, TrueValue
 from mcstudy.targets.dynamics import Dynamics, Horizons, up_to
 from mcstudy.targets.frame import Frame
 from mcstudy.targets.responses import IRF, checked_size
@@ -43,7 +43,7 @@ class IV(Target):
             if isinstance(getattr(self, name), str):
                 raise self._refuse(name, "must be the column's number, counting from 0.")
             self._whole(name, 0)
-        self._set("size", checked_size(self))
+        self._set("size", checked_size(self, self.size))
         self._flag_or_indices("cumulative")
         if self.responses is not None:
             self._indices(
@@ -59,9 +59,28 @@ class IV(Target):
         others = [i for i in range(k) if i != self.instrument] or [self.instrument]
         return Frame(True, tuple(self.responses or others), (self.instrument,))
 
-    def summed(self, variable: int) -> bool:
-        """Whether this variable's responses are cumulated."""
+    def is_summed(self, variable: int) -> bool:
         return self.cumulative if isinstance(self.cumulative, bool) else variable in self.cumulative
+
+    @property
+    def instrumentation(self) -> Instrumentation:
+        return Instrumentation(self.instrument, self.scale)
+
+    @property
+    def denominator(self) -> Target:
+        return _FirstStage(of=self)
+
+    @property
+    def is_structural(self) -> bool:
+        return True
+
+    @property
+    def shock_size(self) -> float:
+        return self.size
+
+    def in_words(self, name: str) -> str:
+        summed = "cumulated " * (self.cumulative is True)
+        return f"{summed}responses to a shock that an instrument identifies"
 
     def combines(self, horizons: Horizons) -> Horizons | None:
         return up_to(horizons) if self.cumulative else None
@@ -72,12 +91,13 @@ class IV(Target):
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.asarray(unscaled / (cov[self.scale, z] / np.sqrt(cov[z, z])) * self.size)
 
-    def check_relevance(self, cov: Array) -> None:
-        """Refuse a process, with this covariance (K, K), whose instrument does not move the scale."""
-        z, s = self.instrument, self.scale
+    def true_value(self, process: TrueProcess) -> TrueValue:
+        z, s, cov = self.instrument, self.scale, process.dynamics.cov[..., 0]
+        self.frame(process.k)  # refuses a column that the process lacks
         if abs(cov[s, z]) <= _ROUNDING * np.sqrt(cov[s, s] * cov[z, z]):
             why = "is not moved on impact by the instrument, so the responses have no scale."
             raise self._refuse("scale", f"{why} Choose a variable that is.")
+        return super().true_value(process)
 
 
 @functools.lru_cache(maxsize=64)
@@ -88,7 +108,7 @@ def _to_the_innovation(target: IV, k: int) -> IRF:
     )
 
 
-class FirstStage(Target):
+class _FirstStage(Target):
     """The denominator of an `IV` target: the scale's impact response to a unit of the instrument."""
 
     of: IV
@@ -96,7 +116,3 @@ class FirstStage(Target):
     def values(self, dynamics: Dynamics, horizons: Horizons) -> Array:
         z = self.of.instrument
         return np.asarray(dynamics.cov[self.of.scale, z] / dynamics.cov[z, z])[None, None, None]
-
-
-def instruments_of(targets: Iterable[AnyTarget]) -> tuple[int, ...]:
-    return tuple(sorted({target.instrument for target in targets if isinstance(target, IV)}))

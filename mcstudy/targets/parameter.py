@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mcstudy.errors import InputError
 from mcstudy.kernels.jit import Array
 from mcstudy.options import name_of
-from mcstudy.targets.base import Target
+from mcstudy.targets.base import Target, TrueProcess, TrueValue, TruthFunction
 from mcstudy.targets.dynamics import Dynamics, Horizons
 from mcstudy.targets.frame import Frame
 from mcstudy.targets.labels import check_increasing, check_labels
@@ -17,7 +17,6 @@ from mcstudy.targets.labels import check_increasing, check_labels
 if TYPE_CHECKING:
     from mcstudy.estimators.var_fit import VARFit
 
-Truth = Callable[..., ArrayLike]
 EXTRA_ARGUMENTS = "process", "horizons", "rng"  # what `truth` may take besides the grid's axes
 
 
@@ -33,7 +32,9 @@ class Parameter(Target):
         methods that fit a model serve this target too.
     """
 
-    truth: Truth | ArrayLike | None = None
+    needs_dynamics, reads_fits, needs_one_model = False, True, True
+
+    truth: TruthFunction | ArrayLike | None = None
     estimate: "Callable[[VARFit], ArrayLike] | None" = None
 
     def __post_init__(self) -> None:
@@ -57,6 +58,24 @@ class Parameter(Target):
     def combines(self, horizons: Horizons) -> Horizons | None:
         return None
 
+    @property
+    def truth_function(self) -> TruthFunction | None:
+        return self.truth if callable(self.truth) else None
+
+    @property
+    def has_value_in_a_fit(self) -> bool:
+        return self.estimate is not None
+
+    def true_value(self, process: TrueProcess) -> TrueValue:
+        if self.truth is None:
+            raise InputError("a study needs its `truth`, as in mc.Parameter(truth=lambda d: d).")
+        found = process.evaluated(self.truth) if callable(self.truth) else self.truth
+        frame, values = _checked_truth(found, process.horizons)
+        return TrueValue(frame, values, np.zeros(values.shape, bool))
+
+    def in_words(self, name: str) -> str:
+        return f"the parameter {name}"
+
     def values(self, dynamics: Dynamics, horizons: Horizons) -> Array:
         if self.estimate is None:
             raise InputError(
@@ -75,7 +94,7 @@ class Parameter(Target):
         return np.array(found.reshape(count, -1).T, order="C")[:, None, None]  # ours to write to
 
 
-def checked_truth(value: object, horizons: Horizons) -> tuple[Frame, Array]:
+def _checked_truth(value: object, horizons: Horizons) -> tuple[Frame, Array]:
     """What a `truth` gave, as its frame and an array (H or 1, 1, 1)."""
     check_labels(value, "its truth", {"horizon": horizons})
     try:

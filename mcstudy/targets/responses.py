@@ -11,13 +11,20 @@ from mcstudy.errors import InputError
 from mcstudy.kernels.algebra import cholesky, inner_products, matmul
 from mcstudy.kernels.jit import Array
 from mcstudy.options import is_number, refusal
-from mcstudy.targets.base import Target
+from mcstudy.targets.base import ResponseFormula, Target, TrueProcess, TrueValue
 from mcstudy.targets.dynamics import Dynamics, Horizons, pick, up_to
 from mcstudy.targets.frame import Frame
-from mcstudy.targets.impact import Pattern, check_size, checked_pattern, zeros_of
+from mcstudy.targets.impact import Pattern, Zeros, check_size, checked_pattern, zeros_of
 
 Orthogonal = Literal["cholesky", "generalized", "long-run"]
 Identification = Literal["reduced-form", Orthogonal]
+_IN_WORDS = {
+    "reduced-form": "reduced-form responses",
+    "cholesky": "responses to Cholesky shocks",
+    "generalized": "generalized responses (Pesaran and Shin, 1998)",
+    "long-run": "responses under long-run restrictions (Blanchard and Quah, 1989)",
+    "impact": "responses to shocks that zeros in the impact matrix identify",
+}
 
 
 def diagonal(matrices: Array) -> Array:
@@ -45,17 +52,11 @@ def _impact(identification: str, dynamics: Dynamics) -> Array:
     return solve_each(total, cholesky(inner_products(matmul(total, cov), total)))
 
 
-def checked_size(target: Target) -> float:
+def checked_size(target: Target, size: object) -> float:
     """The option `size` of a shock."""
-    size = getattr(target, "size")  # noqa: B009
     if not is_number(size) or not 0 < abs(size) < np.inf:
         raise refusal(target, "size", "must be a number other than 0, such as 0.25 or -1.")
     return float(size)
-
-
-def size_of(target: object) -> float:
-    """What a target's responses are multiplied by, for estimators that do not call it."""
-    return float(getattr(target, "size", None) or 1)
 
 
 class Responses(Target):
@@ -127,7 +128,7 @@ class IRF(Responses):
         if self.identification == "reduced-form":
             self._unused(["unit"], "for reduced-form shocks, which have unit size already")
         if self.size is not None:
-            self._set("size", checked_size(self))
+            self._set("size", checked_size(self, self.size))
             self._set("unit", self.identification != "reduced-form")
         self._flag_or_indices("cumulative")
         if isinstance(self.relations, bool | np.bool_):
@@ -154,6 +155,55 @@ class IRF(Responses):
         if self.pattern is not None:
             check_size(self.pattern, k, "IRF")
         return super().frame(k)
+
+    def true_value(self, process: TrueProcess) -> TrueValue:
+        if self.pattern is not None:
+            check_size(self.pattern, process.k, "IRF")
+            zeros_of(self.pattern).check_process(process.dynamics.cov[..., 0])
+        return super().true_value(process)
+
+    @property
+    def formula(self) -> ResponseFormula | None:
+        if (
+            type(self).values is not IRF.values or self.relations is not None
+        ):  # a subclass may differ
+            return None
+        return ResponseFormula(self.identification, self.unit, self.cumulative, self.size)
+
+    @property
+    def uses_covariance(self) -> bool:
+        return self.is_structural or type(self) is not IRF
+
+    @property
+    def is_structural(self) -> bool:
+        return self.identification != "reduced-form"
+
+    @property
+    def is_long_run(self) -> bool:
+        return self.identification == "long-run"
+
+    @property
+    def is_complete(self) -> bool:
+        return self.relations is None
+
+    @property
+    def cointegrating_rank(self) -> int | None:
+        return self.relations if isinstance(self.relations, int) else None
+
+    @property
+    def surplus_zeros(self) -> Zeros | None:
+        zeros = None if self.pattern is None else zeros_of(self.pattern)
+        return zeros if zeros and zeros.surplus else None
+
+    @property
+    def shock_size(self) -> float:
+        return self.size or 1.0
+
+    def is_summed(self, variable: int) -> bool:
+        return self.cumulative if isinstance(self.cumulative, bool) else variable in self.cumulative
+
+    def in_words(self, name: str) -> str:
+        return "cumulated " * (self.cumulative is True) + _IN_WORDS[self.identification]
 
     def _matrix(self, dynamics: Dynamics) -> Array:
         """B (K, K, B). A method that uses GMM passes a covariance that fits the pattern exactly."""
@@ -223,6 +273,21 @@ class FEVD(Responses):
         if self.identification != "generalized":
             self._unused(["normalize"], "for orthogonal shocks, whose shares sum to 1 already")
 
+    @property
+    def is_structural(self) -> bool:
+        return True
+
+    @property
+    def is_long_run(self) -> bool:
+        return self.identification == "long-run"
+
+    @property
+    def is_complete(self) -> bool:
+        return True
+
+    def in_words(self, name: str) -> str:
+        return "forecast error variance shares"
+
     def values(self, dynamics: Dynamics, horizons: Horizons) -> Array:
         ma = dynamics.responses(up_to(horizons), self._rows(dynamics))
         part = whole = (matmul(ma, _impact(self.identification, dynamics)) ** 2).cumsum(axis=0)
@@ -238,11 +303,20 @@ class HalfLife(Responses):
     The value is repeated at every horizon, and is NaN off the diagonal.
     """
 
+    is_one_number = needs_one_model = True
+
     max_horizon: int = 400
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._whole("max_horizon", 1, 1_000_000)
+
+    @property
+    def uses_covariance(self) -> bool:
+        return type(self) is not HalfLife
+
+    def in_words(self, name: str) -> str:
+        return "the half-life"
 
     def combines(self, horizons: Horizons) -> Horizons | None:
         return up_to((self.max_horizon,))

@@ -10,7 +10,7 @@ import xarray as xr
 from conftest import run
 
 import mcstudy as mc
-from mcstudy.api.run import assess
+from mcstudy.api.situation import assess
 from mcstudy.engine import shards
 from mcstudy.job import layout
 

@@ -14,7 +14,7 @@ from mcstudy.estimators.slope_shapes import SHAPES
 from mcstudy.kernels.convolution import convolve_rows
 from mcstudy.methods.base import Sample
 from mcstudy.methods.models.orders import fixed
-from mcstudy.methods.models.role import Spec, fitted
+from mcstudy.methods.models.spec import Spec, fitted
 
 RANGE = (-0.5, 1.5)
 MODEL = mc.FractionalVAR()
@@ -277,14 +277,14 @@ def test_a_d_beyond_the_range_is_warned_of(method):
         (lambda: mc.Posterior(model=mc.FractionalVAR, lags=1), "is a class. Call it"),
         (lambda: mc.Posterior(model=mc.CSS(), lags=1), "has no posterior"),
         (lambda: mc.Posterior(model=MODEL, lags=1, prior=mc.Minnesota()), "VAR in levels"),
-        (lambda: mc.Posterior(model=MODEL, lags=1, band="credible-set"), "sup-t"),
-        (lambda: mc.Delta(model=MODEL, lags=1, variance="robust"), "one variance formula"),
-        (lambda: mc.Posterior(model=MODEL, lags=1, seasons=4), "change the model"),
+        (lambda: mc.Posterior(model=MODEL, lags=1, band="credible-set"), "ranks VARs.*model=FractionalVAR"),
+        (lambda: mc.Delta(model=MODEL, lags=1, variance="robust"), "variance='robust'.*model=FractionalVAR"),
+        (lambda: mc.Posterior(model=MODEL, lags=1, seasons=4), "a VAR or a VECM.*model=FractionalVAR"),
         (lambda: mc.infer(simulated([0], 99, 0), METHODS[3], exog=simulated([0], 99, 1)), "change the model"),
         (lambda: mc.Delta(model=MODEL, lags=1, augment=1), "plain VAR"),
         (lambda: mc.Bootstrap(model=MODEL, lags=1, bias="pope"), "plain VAR"),
-        (lambda: mc.Bootstrap(model=MODEL, lags=1, resample="pairs"), "whole series"),
-        (lambda: mc.Bootstrap(model=MODEL, lags=1, initial="zeros"), "starts at its level"),
+        (lambda: mc.Bootstrap(model=MODEL, lags=1, resample="pairs"), "rows of a.*model=FractionalVAR"),
+        (lambda: mc.Bootstrap(model=MODEL, lags=1, initial="zeros"), "the start.*model=FractionalVAR"),
         (lambda: mc.infer(simulated([0, 0], 99, 0), METHODS[3], targets={"t": mc.IRF("long-run")}), "every d is 0"),
         (lambda: mc.infer(simulated([0, 0], 30, 0), mc.Posterior(model=MODEL, lags=12)), "at most 8 lags"),
     ],

@@ -12,7 +12,7 @@ from mcstudy.estimators.batches import Series
 from mcstudy.estimators.direct_projections import DirectProjections
 from mcstudy.estimators.projection_design import Question
 from mcstudy.estimators.projections import Projections
-from mcstudy.estimators.quick_projections import estimates
+from mcstudy.estimators.quick_projections import quickest
 from mcstudy.kernels.projection import Task, driver, project, without_bias
 
 T = 110
@@ -91,7 +91,7 @@ def test_the_kernel_matches_one_regression_at_a_time(
     )
     own = design(form == "direct", k, lags, terms, horizons, corrected and terms == 1)
     batch, question = Series(series(seed, k, count)), Question(target, horizons, variance)
-    quick, careful = estimates(own, batch, question), own.estimates(batch, question)
+    quick, careful = quickest(own, batch, question), own.estimates(batch, question)
     assert_allclose(quick.values, careful.values, atol=1e-9)
     if variance is not None:
         assert_allclose(quick.errors, careful.errors, atol=1e-8)
@@ -100,7 +100,7 @@ def test_the_kernel_matches_one_regression_at_a_time(
 def test_a_lone_sample_may_have_more_responses_than_there_are_lanes():
     own, batch = design(False, 10, 1, 1, (0, 1, 2)), Series(series(0, 10, 1))
     question = Question(UNIT, (0, 1, 2), "newey-west")
-    quick, careful = estimates(own, batch, question), own.estimates(batch, question)
+    quick, careful = quickest(own, batch, question), own.estimates(batch, question)
     assert_allclose(quick.values, careful.values, atol=1e-9)
     assert_allclose(quick.errors, careful.errors, atol=1e-8)
 
@@ -122,7 +122,7 @@ def test_ill_conditioned_draws_fall_back(direct):
     assert np.flatnonzero(doubtful).tolist() == [1, 2, 3, 4]
     own, question = design(direct, 3, 2, 1, horizons), Question(UNIT, horizons, "robust")
     with np.errstate(invalid="ignore"):
-        quick, careful = estimates(own, Series(y), question), own.estimates(Series(y), question)
+        quick, careful = quickest(own, Series(y), question), own.estimates(Series(y), question)
     assert np.flatnonzero(~quick.good).tolist() == [4]
     assert_array_equal(quick.values[..., doubtful], careful.values[..., doubtful])
 
@@ -133,9 +133,9 @@ def test_a_draws_bits_do_not_depend_on_its_neighbours(direct, variance):
     y, horizons, some = awkward(), tuple(range(6)), [20, 1, 7]
     own, question = design(direct, 3, 2, 1, horizons, True), Question(UNIT, horizons, variance)
     with np.errstate(invalid="ignore"):
-        among_all = estimates(own, Series(y), question)
+        among_all = quickest(own, Series(y), question)
     for chosen in (some, some[:1]):
-        apart = estimates(own, Series(y[..., chosen]), question)
+        apart = quickest(own, Series(y[..., chosen]), question)
         assert_array_equal(apart.values, among_all.values[..., chosen])
         assert_array_equal(apart.errors, among_all.errors[..., chosen])
 

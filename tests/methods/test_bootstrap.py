@@ -10,7 +10,8 @@ from scipy import stats
 
 import mcstudy as mc
 from mcstudy.methods.base import seed_from, substream
-from mcstudy.methods.sources.schemes import scheme_for
+from mcstudy.methods.schemes.spellings import scheme_for
+from mcstudy.methods.sources.world import resampled_rows
 
 
 def slow_bootstrap(y, p, count, seed, initial, divisor, rescale, first_stage=0):
@@ -76,8 +77,8 @@ def test_a_fixed_seed_gives_distinct_draws_and_repeats_them():
 
 def test_fused_kernel_equals_its_parts_bit_for_bit():
     made = bootstrap_world(sample(3))
-    parts = np.hstack([made.estimator.fit(batch).params for batch in made.batches(500)])
-    assert_array_equal(made.refit(made.estimator, 500).params, parts[:, :500])
+    parts = np.hstack([made.model.fitter.fit(batch).params for batch in made.batches(500)])
+    assert_array_equal(made.samples(500).fitted(made.model).params, parts[:, :500])
 
 
 @pytest.mark.parametrize(
@@ -85,10 +86,11 @@ def test_fused_kernel_equals_its_parts_bit_for_bit():
 )
 def test_shortcuts_equal_the_regression_they_stand_for(options):
     made = bootstrap_world(sample(), **options)
-    batch = next(made.batches(9))
+    rows = resampled_rows(None, made.model.y, 198, made.recipe.scheme, 9, 5)
+    batch = next(made.batches(9) if "regressors" in options else rows.batches())
     z = batch.regression(2, 1)[..., 3]
     b, squares = np.linalg.lstsq(z[:-2].T, z[-2:].T)[:2]
-    params = made.estimator.fit(batch).params[:, 3]
+    params = made.model.fitter.fit(batch).params[:, 3]
     assert_allclose(params[:8], b[1:].T.ravel(), atol=1e-10)
     assert_allclose(params[[8, 11]], squares / (198 - 5))
 
@@ -188,7 +190,7 @@ def test_orders_chosen_in_each_draw():
     y, rule = sample(periods=80), mc.AIC(max_lags=5, each_draw=True)
     made = bootstrap_world(y, rule)
     batch = next(made.batches(40))
-    fits = made.estimator.fit(batch)
+    fits = made.model.draw_fitter.fit(batch)
     assert len(set(fits.notes["lag_in_draws"])) > 1
     for b in range(40):
         alone = mc.fit_var(batch.y[..., b], lags=mc.AIC(max_lags=5))

@@ -15,7 +15,6 @@ from mcstudy.estimators.bias import pope_seasonal
 from mcstudy.estimators.controls import controls_for
 from mcstudy.estimators.unit_root import adf_statistics
 from mcstudy.estimators.var import LeastSquares, VARForm, fit_and_factor
-from mcstudy.targets.base import Target
 
 pytestmark = pytest.mark.filterwarnings("ignore:draws=", "ignore:the wild", "ignore:resample=")
 A, IMPACT = np.array([[0.5, 0.1], [0.2, 0.4]]), np.array([[1.0, 0.0], [0.3, 1.0]])
@@ -296,10 +295,6 @@ def test_coverage(method):
     assert near_nominal(np.mean(hits), 2 * len(hits))  # eight elements are worth at least two
 
 
-class Novel(Target):
-    pass
-
-
 Y, X = data()
 DELTA = mc.Delta(lags=1)
 JITTER = pd.to_timedelta(np.random.default_rng(0).integers(0, 20, 120), "D")
@@ -317,7 +312,7 @@ JITTER = pd.to_timedelta(np.random.default_rng(0).integers(0, 20, 120), "D")
         (lambda: replace(LP, bias="herbst-johannsen"), "no formula with `seasons`"),
         (lambda: mc.infer(Y, replace(DELTA, seasons=120)), "119 regressors"),
         (lambda: mc.infer(Y, replace(DELTA, lags=38, seasons=12)), "at most 34 lags"),
-        (lambda: mc.infer(Y, BOOT, targets={"t": Novel()}), "cannot take `seasons`"),
+        (lambda: mc.infer(Y, BOOT, targets={"t": mc.Forecast()}), "seasons=4 does not combine"),
         (lambda: mc.infer(Y, lambda y, query, rng: 0, exog=X), "plug-in, cannot take `exog`"),
         (lambda: mc.infer(Y, mc.PesaventoRossi(lags=1), exog=X), "cannot take `exog`"),
         (lambda: mc.infer(Y, replace(DELTA, model=mc.Pretest()), exog=X), "do not hold with"),

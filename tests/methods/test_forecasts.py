@@ -13,9 +13,8 @@ from mcstudy.api.study import summary_by_cell
 from mcstudy.methods.base import Sample
 from mcstudy.methods.doors import granger
 from mcstudy.methods.models.orders import fixed
-from mcstudy.methods.models.role import Spec
-from mcstudy.methods.sources import prediction
-from mcstudy.methods.sources.schemes import scheme_for
+from mcstudy.methods.models.spec import Spec, fitted
+from mcstudy.methods.schemes.spellings import scheme_for
 from mcstudy.methods.sources.world import Recipe, world_for
 from mcstudy.report import page_data, text
 
@@ -144,8 +143,8 @@ def test_each_draw_of_a_vecm_carries_the_samples_end_forward():
     peer = pytest.importorskip("statsmodels.tsa.api").VECM
     spec = Spec(mc.Johansen(rank=1, deterministic="restricted-trend"), fixed(2), "c", "df")
     world = world_for(Sample(LEVELS), Recipe(spec, scheme_for("iid")), 0)
-    fits = world.refit(world.estimator, 700)
-    paths = prediction._ahead(world.model, fits, np.zeros((4, 2, 700)))
+    fits = world.samples(700).fitted(world.model)
+    paths = world.model.ahead(fits, np.zeros((4, 2, 700)))
     for draw in (0, 699):
         fit = peer(fits.series()[..., draw], k_ar_diff=1, deterministic="coli").fit()
         fit.y_all = LEVELS.T
@@ -269,7 +268,7 @@ def test_grangers_p_values_are_statsmodels(trend):
 
 
 def test_the_null_model_is_restricted_gls():
-    model = mc.PointEstimate(lags=1).fit(Sample(Y))
+    model = fitted(Sample(Y), mc.PointEstimate(lags=1).parts.spec)
     x, left = np.column_stack([np.ones(119), model.y[:-1]]), model.y[1:]
     white = np.linalg.inv(np.linalg.cholesky(model.residuals.T @ model.residuals))
     design = np.delete(np.kron(white, x), 4, axis=1)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from conftest import DATA, sample, small_design
+from conftest import DATA, revisions_of, sample, small_design
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy import nan
@@ -16,6 +16,7 @@ import mcstudy as mc
 from mcstudy.applied import spelling
 from mcstudy.estimators import gmm
 from mcstudy.targets.impact import vech, zeros_of
+from mcstudy.targets.request import Request
 
 OIL = [[nan, 0, 0], [0, nan, 0], [nan, nan, nan]]
 LOWER = [[nan, 0, 0], [nan, nan, 0], [nan, nan, nan]]
@@ -198,3 +199,22 @@ def test_refusals(call, words, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(mc.InputError, match=words):
         call()
+
+
+@pytest.mark.parametrize("options", [{"bias": "pope"}, {"resample": "pairs"}])
+def test_draws_are_corrected_and_rescaled_whether_or_not_they_are_studentized(options):
+    y = mc.VAR(ar=[0.85 * np.eye(2)]).simulate(80, np.random.default_rng(0))
+    target = mc.IRF(impact=[[np.nan, 0], [0, np.nan]])
+    methods = [
+        mc.Bootstrap(lags=2, draws=40, interval=x, **options) for x in ("hall", "percentile-t")
+    ]
+    plain, studentized = (
+        mc.distribution(y, one, target=target, horizons=[0, 6]) for one in methods
+    )
+    np.testing.assert_allclose(plain.draws, studentized.draws, atol=1e-10)
+    request = Request((target,), (0, 6), (0.9,)).for_variables(2)
+    assert [revisions_of(one, 80, 2, request) for one in methods] == [
+        ("gmm-draws-are-corrected",),
+        (),
+    ]
+    assert revisions_of(mc.Bootstrap(lags=2), 80, 2, request) == ()

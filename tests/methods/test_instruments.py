@@ -251,12 +251,20 @@ def test_a_weak_instrument_is_pointed_out():
         (lambda: mc.Delta(lags=1, **AR), mc.IRF(), "every target must be an mc.IV"),
         (lambda: mc.Delta(lags=1, model=mc.Proxy()), mc.IV(instrument=2, scale=2), "outside"),
         (lambda: mc.Delta(lags=1), mc.IV(instrument=3, scale=0), "count from 0 to 2"),
-        (lambda: mc.Delta(lags=1, model=mc.Proxy(), bias="pope"), TARGET, "not offered with Proxy"),
-        (lambda: mc.Bootstrap(lags=1, model=mc.Proxy(), resample="pairs"), TARGET, "not offered"),
+        (
+            lambda: mc.Delta(lags=1, model=mc.Proxy(), bias="pope"),
+            TARGET,
+            "not go with model=Proxy",
+        ),
+        (
+            lambda: mc.Bootstrap(lags=1, model=mc.Proxy(), resample="pairs"),
+            TARGET,
+            "not go with model=Proxy",
+        ),
         (
             lambda: mc.Bootstrap(lags=mc.AIC(each_draw=True), model=mc.Proxy()),
             TARGET,
-            "not offered",
+            "not go with model=Proxy",
         ),
         (lambda: mc.Delta(lags=1, model=mc.Proxy(), cov_divisor="T"), TARGET, "divides by n"),
         (lambda: mc.Bootstrap(lags=1, **AR), TARGET, "Delta or LocalProjection"),

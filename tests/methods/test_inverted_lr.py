@@ -9,6 +9,7 @@ from mcstudy.estimators import response_extremes as extremes
 from mcstudy.estimators import unit_root
 from mcstudy.methods.base import Sample
 from mcstudy.methods.doors import inverted_lr
+from mcstudy.methods.models.spec import fitted
 
 TARGETS = {"response": mc.IRF()}
 KINDS = ["grid-bootstrap", "local-to-unity"]
@@ -35,7 +36,7 @@ def test_restricted_estimates_are_those_of_a_general_optimiser(ar):
     def response(b):
         return np.linalg.matrix_power(np.vstack([b[1:], np.eye(lags)[:-1]]), 4)[0, 0]
 
-    model = mc.PointEstimate(lags=lags).fit(Sample(y))
+    model = fitted(Sample(y), mc.PointEstimate(lags=lags).parts.spec)
     for value in inverted_lr._restricted(model, 4, np.full((2, 1), 2.0))[0].ravel():
         constraint = {"type": "eq", "fun": lambda b, value=value: response(b) - value}
         found = optimize.minimize(lr, beta, constraints=constraint, tol=1e-10)

@@ -11,7 +11,7 @@ from scipy import stats
 
 import mcstudy as mc
 from mcstudy.estimators import unit_root
-from mcstudy.methods.sources.priors import Diffuse
+from mcstudy.methods.priors.conjugate import Diffuse
 
 EASY = mc.VAR(ar=KILIAN, cov=COV)
 

@@ -8,10 +8,9 @@ from conftest import ROOT
 from numpy.testing import assert_allclose
 
 import mcstudy as mc
-from mcstudy.job.corrections import corrections
 from mcstudy.job.fingerprint import Fingerprinter
-from mcstudy.methods.base import CENTRED, GAPS_FILLED, GAPS_SKIPPED, NESTED_MEAN
-from mcstudy.targets.base import Request
+from mcstudy.job.revisions import CENTRED, GAPS_FILLED, GAPS_SKIPPED, NESTED_MEAN, revisions
+from mcstudy.targets.request import Request
 
 SWEEP = runpy.run_path(str(ROOT / "scripts/option_pairs.py"))
 PAIRS = {str(pair): pair for pair in SWEEP["pairs"]()}
@@ -54,7 +53,7 @@ def test_nested_draws_of_an_intercept_keep_the_mean(options):
 
 def corrected(method, target, **known):
     request = Request((target,), (0, 1), (0.9,)).for_variables(3)
-    found = corrections(method, Fingerprinter()(method, "m"), 200, 3, request, **known)
+    found = revisions(method, Fingerprinter()(method, "m"), 200, 3, request, **known)
     return {*found} & {CENTRED, GAPS_FILLED, GAPS_SKIPPED, NESTED_MEAN}
 
 

@@ -7,7 +7,7 @@ import pytest
 from conftest import run, sample, small_design
 
 import mcstudy as mc
-from mcstudy.methods.sources.variety import has_long_blocks
+from mcstudy.methods.schemes.variety import has_long_blocks
 
 Y = sample(periods=100)
 USERS = [

@@ -7,7 +7,7 @@ import pytest
 import mcstudy as mc
 from mcstudy.estimators import historical
 from mcstudy.estimators.regression import TERMS
-from mcstudy.methods.sources.priors import Diffuse
+from mcstudy.methods.priors.conjugate import Diffuse
 
 AR, COV = np.array([[0.6, 0.1], [0.3, 0.4]]), np.array([[1, 0.3], [0.3, 1]])
 Y = mc.VAR(ar=[AR], cov=COV).simulate(120, np.random.default_rng(0)) + np.array([5, -3])

@@ -107,8 +107,14 @@ def test_draws_come_from_the_var_with_p_lags_and_are_each_corrected(var_bias):
         ({"bias": "herbst-johannsen", "interval": "symmetric-t", "resample": "pairs"}, "in order"),
         ({"variance": "system"}, "one equation at a time"),
         ({"var_bias": None}, "without draws"),
-        ({"var_bias": None, "interval": "symmetric-t", "resample": "pairs"}, "rows are resampled"),
-        ({"var_bias": None, "interval": "symmetric-t", "demean": False}, "without a bias"),
+        (
+            {"var_bias": None, "interval": "symmetric-t", "resample": "pairs"},
+            "not go with resample='pairs'",
+        ),
+        (
+            {"var_bias": None, "interval": "symmetric-t", "demean": False},
+            "bias correction.*var_bias=None",
+        ),
         ({"var_bias": mc.BootstrapBias(), "interval": "symmetric-t"}, "or a function"),
     ],
 )

@@ -21,9 +21,9 @@ NO_NUMBERS_OF_THEIR_OWN = {
 STAND_INS = {
     "Bias": "bias=own.bias", "Order": "lags=own.order", "Rule": "interval=own.rule_of_errors",
     "Scheme": "resample=own.scheme", "Spread": "interval=own.rule_of_draws_errors",
-    "VARFit": "mc.fit_var(", "Script": "files=True, command=",
+    "VARFit": "mc.fit_var(", "Estimates": "estimator=own.with_errors",
+    "Script": "files=True, command=",
 }  # fmt: skip
-ALWAYS_REFUSED = {"GrangerTest": ["resample='pairs'"]}  # its draws must obey the null
 RECORDED = read(record_options.RECORD) | read(record_surface.RECORD)
 ANSWERED = [text for text, entry in RECORDED.items() if not isinstance(entry, str)]
 
@@ -68,7 +68,7 @@ def test_every_option_and_choice_is_recorded(name, given):
         values = given[name][option] - {repr(default)}
         wanted = {repr(choice) for choice in choices(annotation)} - {repr(default)}
         lacking += [f"{option}={one}" for one in sorted(wanted - values)] if values else [option]
-    assert lacking == ALWAYS_REFUSED.get(name, [])
+    assert lacking == []
 
 
 @pytest.mark.parametrize("name", STAND_INS)

@@ -22,7 +22,7 @@ def test_oil_var_and_its_pope_correction():
     world = bootstrap_world(y.to_numpy(), 24, bias="pope")
     assert_allclose(world.model.slopes.ravel(), known["ols"], atol=1e-9)
     assert_allclose(world.slopes.ravel(), known["pope_corrected"], atol=1e-9)
-    assert world.notes["correction_share"] == 0.88
+    assert world.model.notes["correction_share"] == 0.88
 
 
 @pytest.mark.parametrize(

@@ -152,7 +152,7 @@ FRESH = mc.BootstrapBias(each_draw=True)
             lambda: mc.Bootstrap(lags=1, variance="bootstrap", band="wald-parameters"),
             "percentile-t",
         ),
-        (lambda: mc.Bootstrap(**NESTED, resample="pairs"), "resampled residuals"),
+        (lambda: mc.Bootstrap(**NESTED, resample="pairs"), "not go with resample='pairs'"),
         (lambda: mc.Bootstrap(**NESTED, model=mc.Differences()), "in levels"),
         (lambda: mc.Bootstrap(lags=1, bias=FRESH, model=mc.Differences()), "in levels"),
         (lambda: mc.Bootstrap(lags=1, jackknife_block=4), "bca"),

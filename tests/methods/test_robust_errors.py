@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from conftest import coverage_of, near_nominal, sample
+from conftest import coverage_of, near_nominal, revisions_of, sample
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 import mcstudy as mc
-from mcstudy.targets.base import Request
+from mcstudy.targets.request import Request
 
 PROCESS = {"ar": [[[0.5, 0.0], [0.5, 0.5]]], "cov": [[1.0, 0.3], [0.3, 1.0]]}
 CHOLESKY = mc.IRF("cholesky")
@@ -188,7 +188,7 @@ def test_a_common_sample_warns_when_it_leaves_much_out():
 )
 def test_only_changed_numbers_get_a_new_key(method, target, corrected):
     request = Request((target,), (0, 1, 8), (0.9,))
-    assert bool(method.corrections(200, 2, request)) == corrected
+    assert bool(revisions_of(method, 200, 2, request)) == corrected
 
 
 def test_white_is_hc1_for_the_slopes_and_fourth_moments_for_the_covariance():

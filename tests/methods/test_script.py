@@ -293,7 +293,7 @@ def test_varargout_gives_all_that_it_has(tmp_path, outputs, body, rest):
     named = script(tmp_path, ".m", "", f"{first}hi = 2;")
     method = script(tmp_path, ".m", "", first + body, outputs=outputs)
     assert call(method) == (call(named)[0], 2, *rest)
-    assert method.corrections and not named.corrections
+    assert method.revisions and not named.revisions
 
 
 @both

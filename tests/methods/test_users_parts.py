@@ -15,13 +15,12 @@ from scipy import stats
 
 import mcstudy as mc
 from mcstudy.kernels import randomness
-from mcstudy.methods.biases.built_in import Pope
+from mcstudy.methods.biases.pope import Pope
 from mcstudy.methods.biases.role import Formula
 from mcstudy.methods.models.autoregression import Autoregression
-from mcstudy.methods.needs import Need
 from mcstudy.methods.rules.role import TailRule
-from mcstudy.methods.sources import role
-from mcstudy.methods.sources.role import ShockScheme
+from mcstudy.methods.schemes import role
+from mcstudy.methods.schemes.role import ShockScheme
 
 pytestmark = pytest.mark.filterwarnings("ignore:draws=")
 TARGETS = {"reduced": mc.IRF(), "cholesky": mc.IRF("cholesky"), "fevd": mc.FEVD()}
@@ -218,13 +217,13 @@ def test_a_new_built_in_needs_only_its_own_class():
             return fits.ar / 2
 
     class Range(TailRule):
-        gives = (Need.DRAWS,)
+        needs_draws = uses_draws = True
 
         def limits(self, spread, tail):
             return tuple(0 * tail + f(spread.lanes, axis=-1) for f in (np.min, np.max))
 
     class SecondHalf(Autoregression):
-        def fit(self, y, spec):
+        def fit(self, y, spec, controls):
             return self._fit(y[len(y) // 2 :], spec, (), {})
 
     def extremes(spread, level):

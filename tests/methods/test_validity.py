@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
-from conftest import coverage_of, near_nominal, sample
+from conftest import coverage_of, near_nominal, revisions_of, sample
 from numpy.testing import assert_allclose
 from scipy import optimize, signal, special
 from statsmodels.tsa.vector_ar import vecm
 
 import mcstudy as mc
 from mcstudy.methods.base import Sample
-from mcstudy.methods.models.role import Spec, fitted
-from mcstudy.targets.base import Request
+from mcstudy.methods.models.spec import Spec, fitted
+from mcstudy.targets.request import Request
 
 REQUEST = Request((mc.IRF(),), (0, 1, 2), (0.9,))
 PAIR = mc.VECM(alpha=[-0.3, 0.2], beta=[1, -1])
@@ -132,29 +132,29 @@ def test_every_method_uses_the_bounded_default(make):
     assert mc.infer(y, method, horizons=range(3)).identical(
         mc.infer(y, explicit, horizons=range(3))
     )
-    assert "bounded-default-max-lags" in method.corrections(80, 8, REQUEST)
-    assert "bounded-default-max-lags" not in explicit.corrections(80, 8, REQUEST)
+    assert "bounded-default-max-lags" in revisions_of(method, 80, 8, REQUEST)
+    assert "bounded-default-max-lags" not in revisions_of(explicit, 80, 8, REQUEST)
 
 
 def test_robust_delta_errors_name_a_correction_for_structural_targets_alone():
     method, structural = mc.Delta(lags=1, variance="robust"), Request((mc.FEVD(),), (0,), (0.9,))
-    assert method.corrections(100, 2, structural) == ("long-run-covariance-error",)
-    assert method.corrections(100, 2, REQUEST) == ()
-    assert mc.Delta(lags=1).corrections(100, 2, structural) == ()
+    assert revisions_of(method, 100, 2, structural) == ("long-run-covariance-error",)
+    assert revisions_of(method, 100, 2, REQUEST) == ()
+    assert revisions_of(mc.Delta(lags=1), 100, 2, structural) == ()
 
 
 def test_only_changed_results_name_a_correction():
     for shape in ((50, 1), (40, 2), (100, 4), (160, 6), (500, 12)):
-        assert mc.Bootstrap(lags=mc.AIC()).corrections(*shape, REQUEST) == ()
-    assert mc.Delta(lags=mc.LogSquared(0.5)).corrections(50, 4, REQUEST) == ()
-    assert mc.Delta(model=mc.CSS()).corrections(100, 1, REQUEST) == ()
+        assert revisions_of(mc.Bootstrap(lags=mc.AIC()), *shape, REQUEST) == ()
+    assert revisions_of(mc.Delta(lags=mc.LogSquared(0.5)), 50, 4, REQUEST) == ()
+    assert revisions_of(mc.Delta(model=mc.CSS()), 100, 1, REQUEST) == ()
     for rank, case, changed in ((0, "constant", 0), (2, "constant", 0), (1, "none", 1)):
         model = mc.Johansen(rank=rank, deterministic=case)
         delta = mc.Delta(lags=2, model=model)
         studentized = mc.Bootstrap(lags=2, model=model, interval="symmetric-t")
         for method in (delta, mc.PathTest(delta), studentized):
-            assert len(method.corrections(100, 2, REQUEST)) == changed
-        assert mc.Bootstrap(lags=2, model=model).corrections(100, 2, REQUEST) == ()
+            assert len(revisions_of(method, 100, 2, REQUEST)) == changed
+        assert revisions_of(mc.Bootstrap(lags=2, model=model), 100, 2, REQUEST) == ()
 
 
 @pytest.mark.filterwarnings("ignore:.*lag criterion")

@@ -21,7 +21,7 @@ import xarray as xr
 from hypothesis import stateful
 
 import mcstudy as mc
-from mcstudy.api.run import assess
+from mcstudy.api.situation import assess
 from mcstudy.store import files
 
 DESIGN = """

@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mcstudy as mc
-from mcstudy.api.run import assess
+from mcstudy.api.situation import assess
 from mcstudy.api.study import finished_off
 from mcstudy.store import compaction, files, inventory, spans, summary_file
 

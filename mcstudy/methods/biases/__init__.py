@@ -1,1 +1,1 @@
-"""The third role: corrections of the bias of the estimator."""
+"""Corrections of the bias of a VAR's slopes."""

@@ -1,38 +1,20 @@
-"""Pope's formula and Kilian's bootstrap-after-bootstrap, and what `bias=` may be."""
+"""Kilian's bootstrap-after-bootstrap, and what `bias=` may be."""
 
-from collections.abc import Collection
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from mcstudy.errors import InputError, suggest
-from mcstudy.estimators.bias import pope, pope_seasonal
 from mcstudy.estimators.fits import Fits
-from mcstudy.estimators.var import SlopeChange, split
-from mcstudy.estimators.var_fit import VARFit, as_lanes, as_matrices
+from mcstudy.estimators.fitted import Fitted, SlopeChange
+from mcstudy.estimators.var import split
 from mcstudy.kernels.jit import Array
-from mcstudy.methods.biases.iterated import IteratedPope
-from mcstudy.methods.biases.role import Bias, Correction, FirstStage, Formula, UsersBias
+from mcstudy.methods.assembly import Assembly
+from mcstudy.methods.biases.pope import IteratedPope, Pope
+from mcstudy.methods.biases.role import Bias, Correction, FirstStage, UsersBias
 from mcstudy.methods.functions import check_signature, is_function
-from mcstudy.methods.models.role import Fitted
-from mcstudy.methods.needs import Need
-
-
-class Pope(Formula):
-    """Pope's (1990) first-order bias, -b / n (KL 12.3)."""
-
-    @property
-    def needs(self) -> Collection[Need]:
-        return (*super().needs, Need.NO_TREND)
-
-    def bias(self, fits: VARFit) -> Array:
-        b = pope(as_lanes(fits.ar), np.moveaxis(fits.cov, 0, -1), intercept=fits.terms == 1)
-        if fits.controls is not None:
-            b = b + pope_seasonal(
-                as_lanes(fits.ar), np.moveaxis(fits.cov, 0, -1), fits.controls.seasons
-            )
-        return as_matrices(-b / fits.n)
+from mcstudy.methods.parts import Needs
 
 
 class BootstrapBias(Correction):
@@ -52,9 +34,23 @@ class BootstrapBias(Correction):
         self._whole("draws", 2)
         self._flag("each_draw")
 
+    def needs(self, parts: Assembly) -> Needs:
+        found = {
+            "needs a bootstrap that keeps the lag order": parts.simulates_series & parts.keeps_order
+        }
+        if self.each_draw:
+            found["corrects each draw's fit of a VAR in levels"] = (
+                parts.is_var_in_levels & parts.fits_the_draws
+            )
+        return {**super().needs(parts), **found}
+
+    def phrases(self) -> list[str]:
+        afresh = ["a bias that is estimated afresh in each draw"] * self.each_draw
+        return ["a bootstrap bias correction (Kilian, 1998)", *afresh]
+
     @property
-    def needs(self) -> Collection[Need]:
-        return (*super().needs, Need.REFITS, Need.FIXED_ORDER, *[Need.LEVELS] * self.each_draw)
+    def first_stage(self) -> int:
+        return self.draws
 
     def change(self, model: Fitted, first_stage: FirstStage | None) -> SlopeChange:
         assert first_stage is not None

@@ -4,20 +4,25 @@ Whatever the correction, it is shrunk until the VAR is stable, and is not applie
 fit (Kilian 1998). `LeastSquares.finish` does that.
 """
 
-from collections.abc import Collection
-from dataclasses import replace
-from typing import Protocol
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcstudy.estimators.fits import Fits
-from mcstudy.estimators.var import LeastSquares, SlopeChange
+from mcstudy.estimators.fitted import Fitted, SlopeChange
 from mcstudy.estimators.var_fit import VARFit, as_lanes
 from mcstudy.kernels.jit import Array
-from mcstudy.methods.functions import BadValues, labelled, returned_array
-from mcstudy.methods.models.role import Fitted
-from mcstudy.methods.needs import Need, Part
+from mcstudy.methods.functions import BadValues, labelled, ours, returned_array
+from mcstudy.methods.parts import Needs, Part
+
+if TYPE_CHECKING:
+    from mcstudy.methods.assembly import Assembly
+
+
+NO_FORMULA_WITH_EXOG = (
+    "has no formula with `exog`. Drop one, or use Bootstrap(bias=mc.BootstrapBias())."
+)
 
 
 class FirstStage(Protocol):
@@ -38,13 +43,15 @@ class Bias(Protocol):
 class Correction(Part):
     """A built-in `bias=`. A new one needs only `change`, or only `bias` if it is a `Formula`."""
 
-    @property
-    def needs(self) -> Collection[Need]:
-        return (Need.VAR,)
+    takes_exog: ClassVar[bool] = True
+
+    def needs(self, parts: "Assembly") -> Needs:
+        return {"corrects the slopes of a plain VAR": parts.is_var}
 
     @property
-    def gives(self) -> Collection[Need]:
-        return (Need.MOVED_MEAN,)
+    def first_stage(self) -> int:
+        """How many draws it makes."""
+        return 0
 
     def change(self, model: Fitted, first_stage: FirstStage | None) -> SlopeChange:
         """What to add to the slopes of any fits. Only a bootstrap has a `first_stage`."""
@@ -79,6 +86,9 @@ class Formula(Correction):
 class UsersBias(Formula):
     function: Bias
 
+    def phrases(self) -> list[str]:
+        return [ours("bias correction", self.function)]
+
     def bias(self, fits: VARFit) -> Array:
         label = labelled("bias", self.function)
         variables = range(fits.ar.shape[-1])
@@ -88,17 +98,3 @@ class UsersBias(Formula):
         if not np.isfinite(found).all():
             raise BadValues(f"{label} returned NaN or infinite values")
         return found
-
-
-def corrected(
-    model: Fitted, correction: Correction, first_stage: FirstStage | None = None
-) -> tuple[LeastSquares, Fits, dict[str, float]]:
-    """The estimator that corrects its fits, the sample's corrected fit, and the diagnostics."""
-    assert isinstance(model.estimator, LeastSquares)
-    estimator = replace(model.estimator, change=correction.change(model, first_stage))
-    fits = estimator.finish(model.fits)
-    notes = {
-        "unstable_estimate": float(fits.notes["unstable_draws"][0]),
-        "correction_share": float(fits.notes["correction_share"][0]),
-    }
-    return estimator, fits, model.notes | notes

@@ -1,50 +1,64 @@
 """Delta-method intervals (KL 12.1), and point estimates alone."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import cached_property, partial
-from typing import Literal, cast, get_args
+from collections.abc import Mapping
+from typing import Literal, get_args
 
-import numpy as np
-
-from mcstudy.estimators import analytic, path
-from mcstudy.estimators.fits import Fits, uses_covariance
-from mcstudy.estimators.var import LeastSquares, VARForm
-from mcstudy.kernels.jit import Array
-from mcstudy.methods.base import Outcome, Sample, Together
+from mcstudy.methods.assembly import Assembly
 from mcstudy.methods.biases.built_in import BiasOption, correction_for
-from mcstudy.methods.biases.role import corrected
-from mcstudy.methods.doors import together
-from mcstudy.methods.doors.banded import Banded, CommonBand, Spreads
-from mcstudy.methods.doors.lagged import Divisor, Lagged
-from mcstudy.methods.models.overidentified import by_gmm, surplus_zeros, with_test
-from mcstudy.methods.models.role import Fitted, Model, Spec, fitted
-from mcstudy.methods.needs import Need
+from mcstudy.methods.doors.limits import with_limits
+from mcstudy.methods.estimators.model_fit import OwnFit
+from mcstudy.methods.estimators.of_batches import Estimating
+from mcstudy.methods.estimators.spellings import EstimatorOption, as_option, estimator_for
+from mcstudy.methods.models.arfima import Fractional
+from mcstudy.methods.models.role import Model, NoModel
+from mcstudy.methods.models.spec import Divisor
+from mcstudy.methods.parts import Fact, Needs
+from mcstudy.methods.rules.bands import COMMON, CommonBand, JointOver
 from mcstudy.methods.rules.role import Rule
-from mcstudy.methods.rules.spread import Evidence, Spread, asymptotic
-from mcstudy.methods.sources import prediction
-from mcstudy.targets.base import AnyTarget, Request, last_needed
-from mcstudy.targets.dynamics import Horizons
-from mcstudy.targets.forecast import Forecast
-from mcstudy.targets.instrumented import IV, FirstStage
-from mcstudy.targets.responses import IRF
+from mcstudy.methods.sources.delta import DeltaMethod, EstimateAlone
+from mcstudy.methods.sources.role import Source
 
 Variance = Literal["homoskedastic", "robust", "white", "sieve"]
 Interval = Literal["normal", "anderson-rubin"]
+_OF_THE_MODEL = "lags", "trend", "model", "variance", "cov_divisor", "augment", "bias", "seasons"
 
 
-def _estimate(model: Fitted, bias: BiasOption) -> tuple[Fits, dict[str, float]]:
-    """The sample's fit, corrected if `bias` asks for that, and its diagnostics."""
-    correction = correction_for(bias)
-    return (model.fits, model.notes) if correction is None else corrected(model, correction)[1:]
+class _WithoutDraws(Estimating):
+    forecasts = takes_exog = True
+
+    def _assembled(
+        self,
+        source: Source,
+        model: Model | None,
+        estimator: object,
+        cov_divisor: str,
+        bias: BiasOption,
+        seasons: int | None,
+        augment: int = 0,
+        variance: str | None = None,
+    ) -> Assembly:
+        if isinstance(estimator, Fractional):  # which is a model too
+            self._unused(["model"], "beside an `estimator`")
+            model = estimator
+        elif estimator is not None:
+            self._set("estimator", estimator := as_option(estimator))
+            part = estimator_for(self, estimator)
+            self._unused(_OF_THE_MODEL, "beside an `estimator`, which fits the data in its own way")
+            return Assembly(spec=self._spec(NoModel()), estimator=part, source=source)
+        spec = self._spec(model, cov_divisor, augment, seasons)
+        own = OwnFit(model=spec.model, variance=variance)
+        return Assembly(spec=spec, estimator=own, correction=correction_for(bias), source=source)
 
 
-class Delta(Banded):
+class Delta(_WithoutDraws):
     """estimate -+ z se, for a VAR or any other `model` that has standard errors.
 
     For a target g of parameters b whose variance is V, se^2 = g'(b) V g'(b)', and z is the normal
     quantile (Lutkepohl 1990; KL 12.1).
 
+    estimator
+        In place of a model and its options: a function(y, query) that returns `Estimates` with
+        their `se`, or a method that has `estimates`.
     variance
         "homoskedastic" (Gaussian errors and a finite order, KL 12.1.1), "robust" (White's for the
         slopes, and a long-run variance for the covariance), "white" (White's for both, taken to
@@ -59,9 +73,10 @@ class Delta(Banded):
         So many seasons a year, as 4 or 12, add centred seasonal dummies to every regression.
     """
 
-    _rules = get_args(Interval)
-    forecasts = True
+    kind = "a delta-method interval (Kilian and Lütkepohl, 2017, section 12.1)"
+
     band: CommonBand = "pointwise"
+    joint_over: JointOver = "horizons"
     model: Model | None = None
     variance: Variance = "homoskedastic"
     cov_divisor: Divisor = "df"
@@ -69,160 +84,40 @@ class Delta(Banded):
     bias: BiasOption = None
     interval: Interval | Rule = "normal"
     seasons: int | None = None
+    estimator: EstimatorOption | Fractional | None = None
 
-    def spreads(self, sample: Sample, request: Request, seed: int, joint: bool) -> Spreads:
-        model = fitted(sample, self._spec)
-        fits, notes = _estimate(model, self.bias)
-        usual, spreads = self._spread_at(sample, model, fits, request.horizons), []
-        for target in request.targets:
-            spread = usual
-            if zeros := surplus_zeros(target):
-                own = by_gmm(model, fits, model.estimator, zeros)
-                spread = self._spread_at(sample, own, own.fits, request.horizons)
-                notes = with_test(notes, own)
-            spreads.append(spread(target))
-        return spreads, notes
-
-    @property
-    def _fits_by_gmm(self) -> bool:
-        return Need.VAR in self.fitted_model.gives
-
-    def _spread_at(
-        self, sample: Sample, model: Fitted, fits: Fits, horizons: Horizons
-    ) -> Callable[[AnyTarget], Spread]:
-        def with_root(target: AnyTarget) -> Fits:
-            if self.variance == "sieve":
-                return _as_sieve(fits, len(model.residuals), target, horizons)
-            root = sample.once((model, self.variance), partial(model.root, self.variance))
-            return replace(fits, root=root)
-
-        def loadings(target: AnyTarget) -> Array:
-            return with_root(target).loadings(target, horizons)[..., 0]
-
-        def spread(target: AnyTarget) -> Spread:
-            if isinstance(target, Forecast):
-                return prediction.normal(sample.y, model, fits, target, horizons)
-            estimate = fits.values(target, horizons)[..., 0]
-            if isinstance(target, IV):
-                return _ratio(estimate, loadings(target), with_root(target), target)
-            se = model.errors_by_formula(fits, self.variance, target, horizons)
-            if se is None:
-                return asymptotic(estimate, loadings(target))
-            return Spread(estimate, Evidence(loadings=partial(loadings, target), se=se))
-
-        return spread
-
-    def can_compute_together(self, request: Request) -> bool:
-        return type(self) is Delta and together.is_covered(self, ("augment", "bias"), request)
-
-    def compute_together(self, samples: Sequence[Sample], request: Request) -> Together:
-        models, horizons = [fitted(sample, self._spec) for sample in samples], request.horizons
-        fits, notes = together.in_lanes(models, correction_for(self.bias))
-        estimator = cast(LeastSquares, models[0].estimator)
-        factors = np.stack([cast(Array, model.factor) for model in models], axis=-1)
-        errors = [
-            analytic.standard_errors(estimator, fits, factors, cast(IRF, target), horizons)
-            for target in request.targets
-        ]
-        values = [fits.values(target, horizons) for target in request.targets]
-        return together.answered(values, errors, request, notes)
-
-    @cached_property
-    def _spec(self) -> Spec:
-        return Spec(
-            self.fitted_model,
-            self.order,
-            self.trend,
-            self.cov_divisor,
-            self.augment,
-            seasons=self.seasons,
-        )
-
-    def __post_init__(self) -> None:
-        self._whole("augment", 0)
-        self._choice("cov_divisor", get_args(Divisor))
+    def assemble(self) -> Assembly:
         self._choice("variance", get_args(Variance))
-        self._check_lags()
-        self._check_band()
-        variance = [Need.CHOICE_OF_ERRORS, *[Need.VAR] * (self.variance in ("sieve", "white"))]
-        options = {"model": [Need.ERRORS], "variance": variance}
-        self._match(self._given([], {}), {"bias": correction_for(self.bias)}, options)
+        own = self.cov_divisor, self.bias, self.seasons, self.augment, self.variance
+        parts = self._assembled(DeltaMethod(), self.model, self.estimator, *own)
+        asked = self.interval, get_args(Interval), self.band, COMMON, self.joint_over
+        return with_limits(parts, self, *asked)
 
-    def check_exog(self) -> None:
-        super().check_exog()
-        if self.variance == "sieve":
-            why = "takes the shocks to be all that moves the data, so not with `exog`. Drop one."
-            raise self._refuse("variance", why)
-
-    def corrections(self, periods: int, k: int, request: Request) -> tuple[str, ...]:
-        found = super().corrections(periods, k, request)
-        if self.variance == "robust" and uses_covariance(*request.targets):
-            return (*found, "long-run-covariance-error")
-        return found
+    def option_needs(self, parts: Assembly) -> Mapping[str, Needs]:
+        has_errors = {"has no standard errors": Fact(parts.estimator.has_errors, "")}
+        choice = Fact(parts.estimator.has_choice_of_errors, "model")
+        if self.variance in ("sieve", "white"):
+            choice &= parts.is_var
+        variance = {"is a formula that some models lack": choice}
+        return {"model": has_errors, "estimator": has_errors, "variance": variance}
 
 
-def _ratio(estimate: Array, loadings: Array, rooted: Fits, target: IV) -> Spread:
-    def denominator() -> tuple[Array, Array]:
-        first = FirstStage(of=target)
-        relative = rooted.loadings(first, (0,)).ravel() / rooted.values(first, (0,)).item()
-        return loadings @ relative, relative @ relative
-
-    return Spread(estimate, Evidence(loadings=lambda: loadings, denominator=denominator))
-
-
-def _as_sieve(fits: Fits, rows: int, target: AnyTarget, horizons: Horizons) -> Fits:
-    form = fits.form
-    assert isinstance(form, VARForm)
-    uncumulated = VARForm(form.k, form.augment)(fits.params)
-    return path.as_sieve(uncumulated, last_needed(target, horizons), rows, form.cumulated)
-
-
-class PointEstimate(Lagged):
+class PointEstimate(_WithoutDraws):
     """An estimate without an interval: a study reports its bias and RMSE, and no coverage.
 
     It is the target's value in the fitted `model`, after any `bias` correction as in `Delta`. A VAR's
     responses follow Phi_h = A_1 Phi_(h-1) + ... + A_p Phi_(h-p), from Phi_0 = I.
+    An `estimator`, as in `Bootstrap`, takes the place of the model and of every other option.
     """
 
-    forecasts = True
+    kind = "a point estimate without an interval"
+
     model: Model | None = None
     cov_divisor: Divisor = "df"
     bias: BiasOption = None
     seasons: int | None = None
+    estimator: EstimatorOption | Fractional | None = None
 
-    def _answer(self, sample: Sample, request: Request, seed: int) -> Outcome:
-        model, values = self.fit(sample), []
-        usual, notes = _estimate(model, self.bias)
-        for target in request.targets:
-            fits = usual
-            if zeros := surplus_zeros(target):
-                own = by_gmm(model, usual, model.estimator, zeros)
-                fits, notes = own.fits, with_test(notes, own)
-            if isinstance(target, Forecast):
-                values.append(prediction.point(sample.y, model, fits, target, request.horizons))
-            else:
-                values.append(fits.values(target, request.horizons)[..., 0])
-        return Outcome(request.stack(values), None, None, notes)
-
-    @property
-    def _fits_by_gmm(self) -> bool:
-        return Need.VAR in self.fitted_model.gives
-
-    def can_compute_together(self, request: Request) -> bool:
-        return type(self) is PointEstimate and together.is_covered(self, ("bias",), request)
-
-    def compute_together(self, samples: Sequence[Sample], request: Request) -> Together:
-        fits, notes = together.in_lanes(list(map(self.fit, samples)), correction_for(self.bias))
-        values = [fits.values(target, request.horizons) for target in request.targets]
-        return together.answered(values, [], request, notes)
-
-    def fit(self, sample: Sample) -> Fitted:
-        spec = Spec(
-            self.fitted_model, self.order, self.trend, self.cov_divisor, seasons=self.seasons
-        )
-        return fitted(sample, spec)
-
-    def __post_init__(self) -> None:
-        self._choice("cov_divisor", get_args(Divisor))
-        self._check_lags()
-        self._match(self._given([], {}), {"bias": correction_for(self.bias)}, {})
+    def assemble(self) -> Assembly:
+        own = self.cov_divisor, self.bias, self.seasons
+        return self._assembled(EstimateAlone(), self.model, self.estimator, *own)

@@ -1,9 +1,8 @@
 """A target's estimate with its joint uncertainty, and Jorda's (2007) tools for whole paths."""
 
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +10,14 @@ from scipy import special
 
 from mcstudy.errors import InputError, suggest
 from mcstudy.kernels.jit import Array
-from mcstudy.methods.base import CENTRED, Method, Outcome, Sample
-from mcstudy.methods.doors.banded import Banded
-from mcstudy.methods.models.orders import Hybrid
+from mcstudy.methods.assembly import Assembly
+from mcstudy.methods.base import Sample
+from mcstudy.methods.driver import Assembled, limits, settled
 from mcstudy.methods.rules import bands, conditional, covariance
 from mcstudy.methods.rules.pointwise import Normal
 from mcstudy.methods.rules.spread import Evidence, Spread, asymptotic
-from mcstudy.options import changed, refusal
-from mcstudy.targets.base import Request
-from mcstudy.targets.forecast import has_forecast
 from mcstudy.targets.frame import Frame
+from mcstudy.targets.request import Request
 
 Pair = tuple[int, int]  # (response, shock), counted from 0
 ConditionalRule = Literal["normal", "percentile-t"]
@@ -54,7 +51,7 @@ class Distribution:
 
     horizons: tuple[int, ...]
     _spread: Spread = field(repr=False)
-    _method: Banded = field(repr=False)
+    _parts: Assembly = field(repr=False)
     frame: Frame = field(repr=False)  # the variables whose responses and shocks the arrays hold
     names: tuple[str, ...] = field(default=(), repr=False)  # of the variables
 
@@ -135,7 +132,7 @@ class Distribution:
 
     def members(self, level: float = 0.68) -> Array:
         """Which draws are in the method's Wald or credible set, as (draw, response, shock)."""
-        found = self._method.limits(self._spread, (_level(level),), 0).members
+        found = limits(self._parts, self._spread, (_level(level),), 0).members
         if found is None:
             raise InputError(
                 'only draws with band="wald", "wald-parameters" or "credible-set" form a set.'
@@ -296,95 +293,28 @@ def _level(level: float) -> float:
     return float(level)
 
 
-def checked_source(method: object) -> Banded:
-    if not isinstance(method, Banded) or isinstance(method.lags, Hybrid):
+def checked_source(method: object) -> Assembled:
+    parts = method.parts if isinstance(method, Assembled) else None
+    if not (parts and parts.source.gives_limits and parts.is_one_model.holds):
         raise InputError(
             f"{method!r} gives no joint distribution. Use Bootstrap, Delta, LocalProjection or "
             "Posterior, with one lag order for all horizons."
         )
-    return method
+    return cast(Assembled, method)
 
 
 def distributions(
-    method: Banded, sample: Sample, request: Request, seed: int
-) -> list[Distribution]:
-    for caution in method.cautions({}, *sample.shape):
-        warnings.warn(caution, stacklevel=3)
-    return _with_diagnostics(method, sample, request, seed)[0]
-
-
-def _with_diagnostics(
-    method: Banded, sample: Sample, request: Request, seed: int
+    method: Assembled, sample: Sample, request: Request, seed: int
 ) -> tuple[list[Distribution], dict[str, float]]:
-    method, sample = method.for_shape(*sample.shape, request), method.filled(sample)
-    spreads, notes = method.spreads(sample, request, seed, True)
+    """One for each target, and the diagnostics."""
+    parts, sample = settled(method.parts, sample, request)
+    spreads, notes = parts.source.spreads(parts, sample, request, seed)
     if spreads[0].evidence.draws is not None:  # then every covariance is theirs
         spreads = [
-            replace(s, evidence=replace(s.evidence, loadings=None, dof=None)) for s in spreads
+            replace(s, evidence=replace(s.evidence, se=None, loadings=None, dof=None))
+            for s in spreads
         ]
         _ = spreads[0].lanes  # making the draws completes the diagnostics
     pairs = zip(spreads, request.frames, strict=True)
-    found = [Distribution(request.horizons, spread, method, frame) for spread, frame in pairs]
-    return found, notes | method.lag_diagnostics(notes, sample)
-
-
-class PathTest(Method):
-    """Records the p-value of Jorda's Wald test on each path, from `method`'s joint covariance.
-
-    The null is that the path is zero, or with `equal_to=(response, shock)` that it equals that
-    one; with `cumulative`, that its sum is. A study reports the rejection rate at 1 - level.
-    """
-
-    method: Banded = field(kw_only=False)
-    equal_to: Pair | None = None
-    cumulative: bool = False
-
-    def __post_init__(self) -> None:
-        for name in changed(checked_source(self.method)):
-            if name in ("band", "joint_over"):
-                raise refusal(self.method, name, "has no meaning in a test. Leave it out.")
-        self._flag("cumulative")
-        if isinstance(self.equal_to, list):
-            self._set("equal_to", tuple(self.equal_to))
-
-    def check(self, periods: int, k: int, request: Request) -> None:
-        if has_forecast(request.targets):
-            raise InputError("PathTest tests parameters, and a Forecast is none. Leave one out.")
-        self.method.check(periods, k, request)
-        if self.equal_to is not None:
-            check_pair(self.equal_to, k)
-
-    def check_exog(self) -> None:
-        self.method.check_exog()
-
-    def memory(self, periods: int, k: int, request: Request) -> float:
-        return float(self.method.memory(periods, k, request))
-
-    def corrections(self, periods: int, k: int, request: Request) -> tuple[str, ...]:
-        # Without draws a test uses the joint covariance, as this band does.
-        joint = (
-            self.method
-            if getattr(self.method, "draws", None)
-            else replace(self.method, band="sup-t")
-        )
-        inner = [name for name in joint.corrections(periods, k, request) if name != CENTRED]
-        return (*super().corrections(periods, k, request), *inner)
-
-    def cautions(self, diagnostics: Mapping[str, float], periods: int, k: int) -> list[str]:
-        inner = self.method.cautions(diagnostics, periods, k)
-        return [*super().cautions(diagnostics, periods, k), *inner]
-
-    def compute(self, sample: Sample, request: Request, seed: int) -> Outcome:
-        found, notes = _with_diagnostics(self.method, sample, request, seed)
-        estimate = request.stack([one.estimate for one in found])
-        p_value = request.stack_paths([self._p_values(one) for one in found])
-        return Outcome(estimate, None, None, notes, p_value=p_value)
-
-    def _p_values(self, found: Distribution) -> Array:
-        def p_value(path: Pair) -> float:
-            if self.equal_to is None:
-                return found.test(path, cumulative=self.cumulative).p_value
-            return found.test_equal(path, self.equal_to, cumulative=self.cumulative).p_value
-
-        responses, shocks = found.frame.responses or (0,), found.frame.shocks or (0,)
-        return np.array([[p_value((i, j)) for j in shocks] for i in responses])
+    found = [Distribution(request.horizons, spread, parts, frame) for spread, frame in pairs]
+    return found, notes | parts.spec.diagnostics(notes, sample)

@@ -1,6 +1,7 @@
 """Tests of Granger causality, asymptotic or with draws under the null (KL 12.12.2)."""
 
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 from scipy import special
@@ -8,24 +9,25 @@ from scipy import special
 from mcstudy.errors import EstimationError, InputError
 from mcstudy.estimators import regression
 from mcstudy.estimators.batches import Series, batch_ranges
-from mcstudy.estimators.var import LeastSquares, split
+from mcstudy.estimators.fitted import Fitted
+from mcstudy.estimators.fitted_var import FittedVAR
+from mcstudy.estimators.var import split
 from mcstudy.kernels import stability, var
 from mcstudy.kernels.algebra import cholesky, inner_products, solve_lower
 from mcstudy.kernels.jit import Array, aligned
-from mcstudy.methods.base import Outcome, Sample
-from mcstudy.methods.doors.lagged import OFTEN, Lagged
-from mcstudy.methods.models.autoregression import LEVELS
-from mcstudy.methods.models.orders import Hybrid
-from mcstudy.methods.models.role import Fitted, Spec, fitted
-from mcstudy.methods.sources.role import ShockScheme
-from mcstudy.methods.sources.schemes import Resample, scheme_for
-from mcstudy.targets.base import Request, frame_of
-from mcstudy.targets.instrumented import IV
+from mcstudy.methods.assembly import Assembly
+from mcstudy.methods.base import OFTEN, Outcome, Sample
+from mcstudy.methods.driver import Assembled
+from mcstudy.methods.models.autoregression import fitted_var
+from mcstudy.methods.schemes.role import Scheme, ShockScheme
+from mcstudy.methods.schemes.spellings import scheme_for
+from mcstudy.methods.wording import draws_last
+from mcstudy.targets.request import Request
 
 Pair = tuple[int, int]  # (response, shock)
 
 
-class GrangerTest(Lagged):
+class GrangerTest(Assembled):
     """The p-value of "`shock` does not Granger-cause `response`", for each pair (KL 12.12.2).
 
     The null is that b, the p slopes on that variable in the other's equation of a VAR, is zero:
@@ -44,29 +46,31 @@ class GrangerTest(Lagged):
         volatility), blocks of residuals, or a function (see `Scheme`).
     """
 
-    draws: int | None = None
-    resample: Resample = "iid"
+    kind = "a Wald test of Granger causality (Kilian and Lütkepohl, 2017, section 12.12.2)"
+    is_of_the_model = True
 
-    def __post_init__(self) -> None:
-        self._check_lags()
-        if isinstance(self.lags, Hybrid):
+    draws: int | None = None
+    resample: Literal["iid", "gaussian"] | Scheme = "iid"
+
+    def assemble(self) -> Assembly:
+        parts = super().assemble()
+        if not parts.is_one_model.holds:
             raise self._refuse("lags", "depends on the horizon, and this test has none.")
-        if getattr(self.lags, "each_draw", False):
-            raise self._refuse("lags", "must keep the sample's order. Leave each_draw out.")
         if self.draws is None:
             self._unused(["resample"], "without `draws`")
         else:
             self._whole("draws", 19)
         if not isinstance(scheme_for(self.resample), ShockScheme):
             raise self._refuse("resample", "draws rows, which cannot obey the null. Use mc.Wild().")
+        return parts
 
     def check(self, periods: int, k: int, request: Request) -> None:
         super().check(periods, k, request)
-        scheme_for(self.resample).check(periods - self._most_lags(periods, k, request))
+        scheme_for(self.resample).check(periods - self.parts.spec.most_lags(periods, k, request))
         for target in request.targets:
-            frame = frame_of(target, k)
+            frame = target.frame(k)
             if (
-                isinstance(target, IV)
+                target.instrumentation
                 or len({*frame.responses, *frame.shocks}) < 2
                 or not frame.shocks
             ):
@@ -74,6 +78,9 @@ class GrangerTest(Lagged):
                     f"GrangerTest needs two variables, one as `shock` and another as `response`, "
                     f"and {target!r} has no such pair among {k} variable(s). Use mc.IRF()."
                 )
+
+    def phrases(self) -> list[str]:
+        return draws_last(super().phrases() + scheme_for(self.resample).phrases())
 
     def memory(self, periods: int, k: int, request: Request) -> float:
         return 8.0 * ((self.draws or 0) + 256 * periods * k)
@@ -88,9 +95,8 @@ class GrangerTest(Lagged):
             )
         return found
 
-    def _answer(self, sample: Sample, request: Request, seed: int) -> Outcome:
-        model = fitted(sample, Spec(LEVELS, self.order, self.trend, "df"))
-        assert model.factor is not None
+    def answer(self, parts: Assembly, sample: Sample, request: Request, seed: int) -> Outcome:
+        model = fitted_var(sample, parts.spec)
         periods, k = sample.shape
         wanted = {(i, j) for one in request.frames for i in one.responses for j in one.shocks}
         p_values, notes = np.full((k, k), np.nan), dict(model.notes)
@@ -103,19 +109,19 @@ class GrangerTest(Lagged):
                 p_values[pair] = (1 + (draws >= statistic).sum()) / (1 + len(draws))
         root = np.abs(np.linalg.eigvals(stability.companion(model.slopes[..., None]))).max()
         notes["near_unit_root"] = float(root > 1 - 10 / max(periods, 100))
-        parts = [p_values[np.ix_(one.responses, one.shocks)] for one in request.frames]
-        return Outcome(None, None, None, notes, p_value=request.stack_paths(parts))
+        paths = [p_values[np.ix_(one.responses, one.shocks)] for one in request.frames]
+        return Outcome(None, None, None, notes, p_value=request.stack_paths(paths))
 
     def _under_the_null(
-        self, model: Fitted, pair: Pair, count: int, seed: int, notes: dict[str, float]
+        self, model: FittedVAR, pair: Pair, count: int, seed: int, notes: dict[str, float]
     ) -> Array:
         """The statistic in each draw that could be fitted."""
         scheme, estimator, (n, k) = (
             scheme_for(self.resample),
-            model.estimator,
+            model.fitter,
             model.residuals.shape,
         )
-        assert isinstance(scheme, ShockScheme) and isinstance(estimator, LeastSquares)
+        assert isinstance(scheme, ShockScheme)
         slopes, drift = _restricted(model, estimator.terms, pair)
         centred = model.residuals - model.residuals.mean(axis=0)
         write, parts = scheme.writer(np.ascontiguousarray(centred.T), count, seed, notes), []

@@ -11,16 +11,17 @@ from mcstudy.errors import EstimationError, InputError
 from mcstudy.estimators import regression
 from mcstudy.estimators import response_extremes as extremes
 from mcstudy.estimators.batches import batch_ranges
-from mcstudy.estimators.var import LeastSquares
+from mcstudy.estimators.fitted import Fitted
+from mcstudy.estimators.fitted_var import FittedVAR
 from mcstudy.kernels import randomness, stability, var
 from mcstudy.kernels.jit import Array, aligned
 from mcstudy.kernels.var.least_squares import fit_with_factor
-from mcstudy.methods.base import Outcome, Sample
-from mcstudy.methods.doors.lagged import OFTEN, Lagged
-from mcstudy.methods.models.autoregression import LEVELS
-from mcstudy.methods.models.role import Fitted, Spec, fitted
-from mcstudy.targets.base import Request
-from mcstudy.targets.responses import IRF, size_of
+from mcstudy.methods.assembly import Assembly
+from mcstudy.methods.base import OFTEN, Outcome, Sample
+from mcstudy.methods.driver import Assembled
+from mcstudy.methods.models.autoregression import fitted_var
+from mcstudy.methods.wording import OPTION_WORDS
+from mcstudy.targets.request import Request
 
 CriticalValues = Literal["grid-bootstrap", "local-to-unity"]
 # For a horizon, restricted slopes (p, M) and the roots (M,) of their LR statistics: the p-values.
@@ -31,7 +32,7 @@ _TABLE_PERIODS, _TABLE_DRAWS = 200, 20_000
 _TABLE_C = -10, -7, -5, -4, -3, -2, -1, 0, 1, 2, 3, 5, 7, 10, 15, 25, 50, 100, 200
 
 
-class InvertedLR(Lagged):
+class InvertedLR(Assembled):
     """The values of an AR(p)'s response psi_h that a likelihood-ratio test does not reject.
 
     Built from KL 12.7.1-3, which describe Gospodinov (2004) and Mikusheva (2012); the originals
@@ -48,19 +49,18 @@ class InvertedLR(Lagged):
         limit (int J_c dW)^2 / int J_c^2, at the c of the restricted estimate's root 1 - c / T.
     """
 
+    kind = "an inverted likelihood-ratio test (built from Kilian and Lütkepohl, 2017, section 12.7)"
+    option_words = OPTION_WORDS | {"critical_values": "local-to-unity critical values"}
     refused = {"band": "It tests each horizon by itself."}
     critical_values: CriticalValues = "grid-bootstrap"
     draws: int = 499
 
-    def __post_init__(self) -> None:
-        self._check_lags()
+    def assemble(self) -> Assembly:
         self._choice("critical_values", get_args(CriticalValues))
         self._whole("draws", 19)
         if self.critical_values == "local-to-unity":
             self._unused(["draws"], "with tabulated critical values")
-        if getattr(self.lags, "each_draw", False):
-            raise self._refuse("lags", "must keep the sample's order. Leave each_draw out.")
-        self._match(self._given([], {}), {}, {})
+        return super().assemble()
 
     def check(self, periods: int, k: int, request: Request) -> None:
         super().check(periods, k, request)
@@ -69,8 +69,7 @@ class InvertedLR(Lagged):
                 f"InvertedLR is for one variable, and there are {k}. Use PesaventoRossi."
             )
         for target in request.targets:
-            plain = type(target) is IRF and not target.cumulative and target.relations is None
-            if not plain or getattr(target, "identification", "") != "reduced-form":
+            if not (form := target.formula) or form.cumulative or target.is_structural:
                 raise InputError(
                     f"InvertedLR cannot serve {target!r}: it tests uncumulated reduced-form "
                     'responses. Give targets={"response": mc.IRF()} (--target reduced-form), or '
@@ -84,7 +83,7 @@ class InvertedLR(Lagged):
             )
 
     def memory(self, periods: int, k: int, request: Request) -> float:
-        lags = self._most_lags(periods, k, request)
+        lags = self.parts.spec.most_lags(periods, k, request)
         search = 2 * len(_ROOTS) * (lags + 1) * (lags**2 + request.horizons[-1])
         return 8.0 * self.draws * (periods + search)
 
@@ -97,8 +96,8 @@ class InvertedLR(Lagged):
             )
         return found
 
-    def _answer(self, sample: Sample, request: Request, seed: int) -> Outcome:
-        model = fitted(sample, Spec(LEVELS, self.order, self.trend, "df"))
+    def answer(self, parts: Assembly, sample: Sample, request: Request, seed: int) -> Outcome:
+        model = fitted_var(sample, parts.spec)
         if self.critical_values == "grid-bootstrap":
             test = _grid_bootstrap(model, self.draws, seed)
         else:
@@ -116,16 +115,15 @@ class InvertedLR(Lagged):
                 disjoint |= bool((kept[:, 1:] > kept[:, :-1]).any())
                 at_edge |= bool(kept[:, -1].any())
         estimates = [model.fits.values(one, request.horizons)[..., 0] for one in request.targets]
-        sized = [np.sort(limits * size_of(one), axis=0) for one in request.targets]
+        sized = [np.sort(limits * one.shock_size, axis=0) for one in request.targets]
         lower, upper = (request.stack([one[side] for one in sized]) for side in (0, 1))
         notes = model.notes | {"disjoint_set": float(disjoint), "set_at_grid_edge": float(at_edge)}
         return Outcome(request.stack(estimates), lower, upper, notes)
 
 
-def _restricted(model: Fitted, horizon: int, roots: Array) -> tuple[Array, Array]:
+def _restricted(model: FittedVAR, horizon: int, roots: Array) -> tuple[Array, Array]:
     """The responses (2, M) below and above the estimate whose LR statistics are `roots` (2, M)
     squared, and their restricted slopes (p, 2 M)."""
-    assert model.factor is not None
     rows, count = len(model.residuals), roots.size
     params, factor = model.fits.params.repeat(count, 1), model.factor[..., None].repeat(count, 2)
     sets = extremes.within_lr(params, factor, rows - model.regressors, rows, roots.ravel() ** 2)
@@ -159,8 +157,7 @@ def _fits(shocks: Array, slopes: Array, terms: int) -> Array:
 
 def _grid_bootstrap(model: Fitted, draws: int, seed: int) -> Test:
     """The same shocks serve every value tested, so that the p-value is smooth in it."""
-    estimator, rows, lags = model.estimator, len(model.residuals), model.lags
-    assert isinstance(estimator, LeastSquares)
+    rows, lags = len(model.residuals), model.lags
     lanes = range(batch_ranges(draws, rows)[-1].stop)
     shocks = (model.residuals[:, 0] - model.residuals.mean())[
         randomness.integers(seed, lanes, rows, rows)[:, None]
@@ -168,7 +165,7 @@ def _grid_bootstrap(model: Fitted, draws: int, seed: int) -> Test:
 
     @functools.lru_cache(maxsize=4 * len(_ROOTS))  # an AR(1) has the same ones at every horizon
     def fits(slopes: tuple[float, ...]) -> Array:
-        return _fits(shocks, np.array(slopes), estimator.terms)[:, :draws]
+        return _fits(shocks, np.array(slopes), model.terms)[:, :draws]
 
     def test(horizon: int, null: Array, roots: Array) -> Array:
         stacked = np.hstack([fits(tuple(slopes)) for slopes in null.T])

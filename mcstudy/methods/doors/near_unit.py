@@ -11,22 +11,24 @@ from mcstudy.errors import EstimationError, InputError
 from mcstudy.estimators import regression, unit_root
 from mcstudy.estimators.batches import batch_ranges
 from mcstudy.estimators.fits import Fits
-from mcstudy.estimators.var import SINGULAR, Origin, VARForm
+from mcstudy.estimators.regression import SINGULAR
+from mcstudy.estimators.var import Origin, VARForm
 from mcstudy.kernels import randomness, var
 from mcstudy.kernels.jit import Array, aligned
 from mcstudy.kernels.order import quantiles
-from mcstudy.methods.base import Outcome, Sample
-from mcstudy.methods.doors.lagged import OFTEN, Lagged
+from mcstudy.methods.assembly import Assembly
+from mcstudy.methods.base import OFTEN, Outcome, Sample
+from mcstudy.methods.driver import Assembled
 from mcstudy.methods.models.autoregression import LEVELS
 from mcstudy.methods.models.orders import fixed
-from mcstudy.methods.models.role import Spec, fitted
+from mcstudy.methods.models.spec import Spec, fitted
 from mcstudy.methods.rules.spread import asymptotic
-from mcstudy.targets.base import AnyTarget, Request, evaluate, frame_of
+from mcstudy.targets.base import Target
 from mcstudy.targets.dynamics import Dynamics, Horizons, pick, up_to
-from mcstudy.targets.responses import IRF
+from mcstudy.targets.request import Request
 
 # For a target and an error probability: limits (H, K, K) and the diagnostics.
-Limiter = Callable[[AnyTarget, float], tuple[Array, Array, dict[str, float]]]
+Limiter = Callable[[Target, float], tuple[Array, Array, dict[str, float]]]
 
 
 def _regress(terms: int, blocks: list[Array], form: Callable[[Array], Dynamics]) -> Fits:
@@ -62,7 +64,7 @@ def _adf_form(origin: Origin, params: Array) -> Dynamics:
     return VARForm(1, origin=origin)(np.vstack([_adf_slopes(params), params[-1:]]))
 
 
-def _union(fits: Fits, target: AnyTarget, horizons: Horizons, alpha: float) -> tuple[Array, Array]:
+def _union(fits: Fits, target: Target, horizons: Horizons, alpha: float) -> tuple[Array, Array]:
     """The union over the draws of their 1 - alpha delta-method intervals."""
     values = fits.values(target, horizons)
     half = -special.ndtri(alpha / 2) * np.nan_to_num(fits.standard_errors(target, horizons))
@@ -73,16 +75,12 @@ def _pieces(kept: Array) -> int:
     return int(np.count_nonzero(np.diff(kept.astype(int), prepend=0) == 1))
 
 
-class NearUnit(Lagged):
+class NearUnit(Assembled):
     """The estimate is that of the unrestricted VAR in levels."""
 
-    refused = Lagged.refused | {
+    refused = Assembled.refused | {
         "band": "It has neither draws of the responses nor their joint covariance."
     }
-
-    def __post_init__(self) -> None:
-        self._check_lags()
-        self._match(self._given([], {}), {}, {})
 
     def _check_one_variable(self, k: int) -> None:
         if k > 1:
@@ -92,9 +90,9 @@ class NearUnit(Lagged):
     def _limiter(self, y: Array, lags: int, terms: int, horizons: Horizons, seed: int) -> Limiter:
         raise NotImplementedError
 
-    def _answer(self, sample: Sample, request: Request, seed: int) -> Outcome:
+    def answer(self, parts: Assembly, sample: Sample, request: Request, seed: int) -> Outcome:
         terms, horizons = regression.TERMS[self.trend], request.horizons
-        lags = self.order.choose(sample.y, terms)
+        lags = parts.spec.lags.choose(sample.y, terms)
         model = fitted(sample, Spec(LEVELS, fixed(lags), self.trend, "df"))
         limiter = self._limiter(model.y, lags, terms, horizons, seed)
         found = [[limiter(t, 1 - level) for level in request.levels] for t in request.targets]
@@ -117,6 +115,8 @@ class Wright(NearUnit):
     With `bonferroni=False` both steps have level 1 - a. The interval is then shorter, and
     Bonferroni's inequality promises it only 1 - 2a.
     """
+
+    kind = "a reconstruction of the interval of Wright (2000)"
 
     c_range: Sequence[int] = (1, 50)
     bonferroni: bool = True
@@ -146,7 +146,7 @@ class Wright(NearUnit):
         grid = tuple(float(c) for c in range(self.c_range[0], self.c_range[1] + 1))
         t = float(unit_root.adf_statistics(y, lags, terms)[0])
 
-        def limiter(target: AnyTarget, alpha: float) -> tuple[Array, Array, dict[str, float]]:
+        def limiter(target: Target, alpha: float) -> tuple[Array, Array, dict[str, float]]:
             each_step = alpha / 2 if self.bonferroni else alpha
             kept, empty = unit_root.plausible_c(t, grid, each_step, terms)
             rho = 1 - np.array(grid)[kept] / len(y)
@@ -175,6 +175,8 @@ class GridBootstrap(NearUnit):
     Any other gets, by Bonferroni's inequality, the union of 1 - a/2 delta intervals over the
     1 - a/2 set. `draws` are made at each of `points` values of rho.
     """
+
+    kind = "the grid bootstrap (Hansen, 1999)"
 
     draws: int = 999
     points: int = 15
@@ -209,7 +211,7 @@ class GridBootstrap(NearUnit):
         residuals = fitted(Sample(y), Spec(LEVELS, fixed(lags), self.trend, "df")).residuals
         statistics = self._statistics(y, restricted(grid), residuals, terms, seed)
 
-        def limiter(target: AnyTarget, alpha: float) -> tuple[Array, Array, dict[str, float]]:
+        def limiter(target: Target, alpha: float) -> tuple[Array, Array, dict[str, float]]:
             probe = restricted(np.array([rho]))
             value, loadings = probe.values(target, horizons), probe.loadings(target, horizons)
             nuisance = asymptotic(value[..., 0], loadings[..., 0]).varies.any()
@@ -259,6 +261,8 @@ class PesaventoRossi(NearUnit):
     variable's root near one: the VAR in differences is wrong for any other.
     """
 
+    kind = "the interval of Pesavento and Rossi (2006)"
+
     hybrid: bool = False
 
     def __post_init__(self) -> None:
@@ -268,16 +272,11 @@ class PesaventoRossi(NearUnit):
     def check(self, periods: int, k: int, request: Request) -> None:
         super().check(periods, k, request)
         for target in request.targets:
-            plain = isinstance(target, IRF) and not target.cumulative and target.relations is None
-            if not plain or getattr(target, "identification", "") == "long-run":
+            if not (formula := target.formula) or formula.cumulative or target.is_long_run:
                 raise InputError(
                     f"PesaventoRossi cannot serve {target!r}: it is made for uncumulated responses "
                     "under short-run identification. Choose another method for this target."
                 )
-
-    def corrections(self, periods: int, k: int, request: Request) -> tuple[str, ...]:
-        found = super().corrections(periods, k, request)
-        return (*found, "roots-beyond-the-table") if request.horizons[-1] else found
 
     def cautions(self, diagnostics: Mapping[str, float], periods: int, k: int) -> list[str]:
         found = super().cautions(diagnostics, periods, k)
@@ -302,7 +301,7 @@ class PesaventoRossi(NearUnit):
         plausible = unit_root.plausible_c(float(statistics.min()), grid, 0.05, terms)[0]
         far = grid[plausible.argmax()] >= min(len(y) ** 0.5, grid[-1])
 
-        def limiter(target: AnyTarget, alpha: float) -> tuple[Array, Array, dict[str, float]]:
+        def limiter(target: Target, alpha: float) -> tuple[Array, Array, dict[str, float]]:
             alpha /= 2 if self.hybrid else 1
             sets = [unit_root.plausible_c(float(t), grid, alpha, terms) for t in statistics]
             ends = np.array([np.array(grid)[kept][[0, -1]] for kept, _ in sets]).T
@@ -313,8 +312,8 @@ class PesaventoRossi(NearUnit):
             if self.hybrid:
                 short = np.array(_union(fits, target, horizons, alpha))
             else:
-                short = evaluate(target, limit, horizons)[None, ..., 0]
-            corners = decay[:, None, :, frame_of(target, k).responses] * short
+                short = target.values(limit, horizons)[None, ..., 0]
+            corners = decay[:, None, :, target.frame(k).responses] * short
             notes = {
                 "empty_set": float(any(empty for _, empty in sets)),
                 "disjoint_set": float(any(_pieces(kept) > 1 for kept, _ in sets)),

@@ -1,75 +1,34 @@
 """Intervals from local projections (Jorda 2007; Montiel Olea & Plagborg-Moller 2021)."""
 
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import Literal, cast, get_args
+from typing import Literal, get_args
 
-import numpy as np
-
-from mcstudy.errors import EstimationError
-from mcstudy.estimators import regression
-from mcstudy.estimators.batches import Series
-from mcstudy.estimators.direct_projections import DirectProjections
-from mcstudy.estimators.fits import uses_covariance
-from mcstudy.estimators.instrumented_projections import InstrumentedProjections
-from mcstudy.estimators.long_run_projections import LongRunProjections
-from mcstudy.estimators.projection_design import ProjectionDesign, Question
-from mcstudy.estimators.projections import Projections
-from mcstudy.estimators.quick_projections import by_kernel_alone, covers
-from mcstudy.methods.base import CENTRED, GAPS_SKIPPED, Outcome, Sample, Together
+from mcstudy.methods.assembly import Assembly
 from mcstudy.methods.biases.built_in import correction_for
 from mcstudy.methods.biases.role import Bias, Correction, Formula
-from mcstudy.methods.doors import gaps, together
-from mcstudy.methods.doors.banded import Banded, CommonBand, Spreads
-from mcstudy.methods.doors.lagged import Divisor
-from mcstudy.methods.doors.projection_pitfalls import Setting, doubts, shared_a_bandwidth
-from mcstudy.methods.models import orders
-from mcstudy.methods.models.role import Spec, fitted
-from mcstudy.methods.needs import Need
+from mcstudy.methods.doors.limits import with_limits
+from mcstudy.methods.estimators.of_batches import Estimating
+from mcstudy.methods.estimators.projections import LocalProjections, Projected
+from mcstudy.methods.models.spec import Divisor
+from mcstudy.methods.parts import Fact, Needs
+from mcstudy.methods.rules.bands import COMMON, CommonBand, JointOver
 from mcstudy.methods.rules.role import Rule
-from mcstudy.methods.sources import centring
-from mcstudy.methods.sources.independent import Wild
-from mcstudy.methods.sources.projection_draws import ProjectionDraws
-from mcstudy.methods.sources.role import RowScheme, ShockScheme
-from mcstudy.methods.sources.schemes import Resample, scheme_for
-from mcstudy.methods.sources.world import Recipe
-from mcstudy.targets.base import AnyTarget, Request, combined, last_needed
-from mcstudy.targets.dynamics import Horizons, up_to
-from mcstudy.targets.instrumented import IV, instruments_of
-from mcstudy.targets.responses import IRF
+from mcstudy.methods.schemes.independent import Wild
+from mcstudy.methods.schemes.role import RowScheme
+from mcstudy.methods.schemes.spellings import Resample, scheme_for
+from mcstudy.methods.sources.bootstrap import Resampled
+from mcstudy.methods.sources.delta import DeltaMethod
+from mcstudy.methods.wording import MOPM, OPTION_WORDS
 
 Variance = Literal["newey-west", "ewc", "robust", "homoskedastic", "system"]
 Regression = Literal["reduced-form", "direct"]
 Interval = Literal["normal", "percentile-t", "symmetric-t", "hall", "efron", "bc", "anderson-rubin"]
 
 _DEFAULT_DRAWS = 2000
-_OPTION_NEEDS = {
-    "variance": [Need.USE_OF_ERRORS],
-    "bandwidth": [Need.USE_OF_ERRORS, Need.SMOOTHING],
-    "draws": [Need.DRAWS],
-    "resample": [Need.DRAWS],
-    "demean": [Need.DRAWS, Need.SHOCKS, Need.INTERCEPT, Need.MOVED_MEAN],
-    "regression": [Need.SINGLE_EQUATIONS],
-    "bias": [Need.INTERCEPT_ONLY, Need.DATES_IN_ORDER, Need.NO_SEASONS],
-    "var_bias": [Need.DRAWS, Need.SHOCKS],
-}
 
 
-def _is_a_coefficient(target: AnyTarget) -> bool:
-    if isinstance(target, IV):
-        return True
-    if type(target) is not IRF or target.cumulative or target.relations is not None:
-        return False
-    return target.identification == "cholesky" and target.unit
-
-
-def _is_long_run(target: AnyTarget) -> bool:
-    return getattr(target, "identification", "") == "long-run"
-
-
-class LocalProjection(Banded):
+class LocalProjection(Estimating):
     """Regress y_(t+h) on y_t, ..., y_(t-lags+1), and on `augment` more lags.
 
     In y_(t+h) = c + B_h y_t + (earlier dates) + error, B_h estimates the reduced-form response at
@@ -109,8 +68,15 @@ class LocalProjection(Banded):
         shock is that date's: with `augment`, a direct regression or an instrument.
     """
 
-    _rules = get_args(Interval)
+    kind = "an interval from local projections (Jordà, 2005)"
+    option_words = OPTION_WORDS | {
+        "augment": f"lag augmentation ({MOPM})",
+        "bias": "the bias correction of Herbst and Johannsen (2024)",
+    }
+    takes_exog = True
+
     band: CommonBand = "pointwise"
+    joint_over: JointOver = "horizons"
     variance: Variance = "newey-west"
     bandwidth: int | None = None
     augment: int = 0
@@ -124,124 +90,66 @@ class LocalProjection(Banded):
     var_bias: Literal["pope", "iterated-pope"] | Bias | None = "pope"
     seasons: int | None = None
 
-    def spreads(self, sample: Sample, request: Request, seed: int, joint: bool) -> Spreads:
-        lags, variance = self._chosen_lags(sample), self._used_variance
-        notes, spreads = {"lag_chosen": float(lags)}, []
-        terms = self._terms + self._control_count(request)
-        orders.check_order(lags + self.augment, *sample.shape, terms, self._rows_lost(request))
-        if (controls := sample.controls(self.seasons)) is not None:
-            controls.check_rank(self._terms, len(sample.y) - lags)
-        for target in request.targets:
-            estimator = self._estimator(sample, lags, target, request.horizons)
-            if why := estimator.shortage(request.horizons[-1], variance):
-                raise EstimationError(why)
-            source = ProjectionDraws(
-                sample=sample,
-                estimator=estimator,
-                question=Question(target, request.horizons, variance),
-                recipe=self._recipe(self._spec._replace(lags=orders.fixed(lags)), request),
-                count=self.draws or _DEFAULT_DRAWS,
-                studentizes=Need.ERRORS in self._rule.needs,
-                seed=seed,
-                notes=notes,
-            )
-            spread = source.spread(joint)
-            if isinstance(source.estimator, InstrumentedProjections):
-                denominator = partial(source.estimator.denominator, source.question)
-                spread = replace(spread, evidence=replace(spread.evidence, denominator=denominator))
-            spreads.append(spread)
-        return spreads, notes
-
-    def _answer(self, sample: Sample, request: Request, seed: int) -> Outcome:
-        answer = partial(super()._answer, sample, seed=seed)
-        if not sample.has_gaps:
-            return answer(request)
-        reached = [self._reached(sample, target, request.horizons) for target in request.targets]
-        if all(horizons == request.horizons for horizons in reached):
-            return answer(request)
-        return gaps.as_far_as(reached, request, answer)
-
-    def _reached(self, sample: Sample, target: AnyTarget, horizons: Horizons) -> Horizons:
-        """The horizons for which the gaps leave enough dates. The first is always tried."""
-        lags = self._chosen_lags(sample)
-        while len(horizons) > 1:
-            estimator = self._estimator(sample, lags, target, horizons)
-            if not estimator.shortage(horizons[-1], self._used_variance):
-                break
-            horizons = horizons[:-1]
-        return horizons
-
-    @property
-    def _spec(self) -> Spec:
-        return Spec(self.fitted_model, self.order, self.trend, "df", 0, self.demean, self.seasons)
-
-    def _chosen_lags(self, sample: Sample) -> int:
-        if self.order.reads_data:  # then other methods may share the choice
-            return int(fitted(sample, self._spec).notes["lag_chosen"])
-        return self.order.choose(sample.y, self._terms, sample.controls(self.seasons))
-
-    @property
-    def _used_variance(self) -> Variance | None:
-        return self.variance if Need.USE_OF_ERRORS in self._rule.gives else None
-
-    def can_compute_together(self, request: Request) -> bool:
-        options = "augment", "variance", "bandwidth", "regression", "bias"
-        covered = type(self) is LocalProjection and together.is_covered(self, options, request)
-        return covered and all(covers(cast(IRF, t), self.variance) for t in request.targets)
-
-    def compute_together(self, samples: Sequence[Sample], request: Request) -> Together:
-        lags, horizons = self.order.choose(samples[0].y, self._terms), request.horizons
-        batch = Series(np.stack([sample.y for sample in samples], axis=-1))
-        found = [
-            by_kernel_alone(
-                self._estimator(samples[0], lags, target, horizons),
-                batch,
-                Question(target, horizons, self.variance),
-            )
-            for target in request.targets
-        ]
-        errors = [one.errors for one in found if one.errors is not None]
-        notes = {"lag_chosen": np.full(len(samples), float(lags))}
-        return together.answered([one.values for one in found], errors, request, notes)
-
-    def _estimator(
-        self, sample: Sample, lags: int, target: AnyTarget, horizons: Horizons
-    ) -> ProjectionDesign:
-        system, direct = self.variance == "system", self.regression == "direct"
-        wanted = combined(target, horizons) or horizons
-        if system or self.bias:
-            wanted = up_to(wanted)
-        form: Callable[..., ProjectionDesign] = DirectProjections if direct else Projections
-        if _is_long_run(target):
-            form = LongRunProjections
-        if isinstance(target, IV):
-            observed = ~np.isnan(sample.given[:, target.instrument])
-            form = partial(
-                InstrumentedProjections, target=target, sample=sample.y, observed=observed
-            )
-            direct, wanted = True, wanted if self.bias else horizons
-        return form(
-            periods=len(sample.y),
-            k=sample.y.shape[1],
-            lags=lags + self.augment,
-            terms=self._terms,
-            cov_divisor=self.cov_divisor,
-            horizons=wanted if direct else tuple(h for h in wanted if h) or (1,),
+    def assemble(self) -> Assembly:
+        self._choice("variance", get_args(Variance))
+        self._choice("regression", get_args(Regression))
+        self._flag("demean")
+        self._check_biases()
+        for name, least in (("draws", 2), ("bandwidth", 1)):
+            if getattr(self, name) is not None:
+                self._whole(name, least)
+        spec = self._spec(Projected(), self.cov_divisor, self.augment, self.seasons)
+        scheme = scheme_for(self.resample)
+        estimator = LocalProjections(
+            variance=self.variance,
             bandwidth=self.bandwidth,
-            common=system or self._by_rows,
-            corrected=self.bias is not None,
-            controls=sample.controls(self.seasons),
-            exog_at_origin=direct or self.augment > 0,
+            is_direct=self.regression == "direct",
+            is_corrected=self.bias is not None,
+            by_rows=isinstance(scheme, RowScheme),
         )
+        parts = Assembly(
+            spec=spec._replace(demean=self.demean),
+            estimator=estimator,
+            correction=self._var_correction(),
+            correction_option="var_bias",
+            source=DeltaMethod(),
+        )
+        asked = self.interval, get_args(Interval), self.band, COMMON, self.joint_over
+        if not (parts := with_limits(parts, self, *asked)).rule.uses_draws:
+            return parts
+        if self.draws is None and parts.rule.needs_draws:
+            self._set("draws", _DEFAULT_DRAWS)
+        count = self.draws or _DEFAULT_DRAWS
+        source = Resampled(draws=count, scheme=scheme, rescale=False, is_auxiliary=True)
+        return replace(parts, source=source)
 
-    def _recipe(self, spec: Spec, request: Request) -> Recipe | None:
-        if Need.DRAWS not in self._rule.gives:
-            return None
-        lacks_formula = request.exog and self.var_bias == "pope"
-        correction = None if lacks_formula else self._var_correction
-        return Recipe(spec, self._scheme, rescale=False, correction=correction)
+    def option_needs(self, parts: Assembly) -> Mapping[str, Needs]:
+        draws, errors = Fact(parts.source.has_draws, "interval"), parts.uses_errors
+        series, one_by_one = (
+            draws & parts.simulates_series,
+            Fact(self.variance != "system", "variance"),
+        )
+        smooths = Fact(self.variance in ("newey-west", "ewc"), "variance")
+        moved = Fact(self.trend != "n", "trend") & Fact(parts.correction is not None, "var_bias")
+        in_order = Fact(not isinstance(scheme_for(self.resample), RowScheme), "resample")
+        return {
+            "variance": {"chooses standard errors": errors},
+            "bandwidth": {'smooths "newey-west" or "ewc" errors': errors & smooths},
+            "draws": {"has no meaning without draws": draws},
+            "resample": {"has no meaning without draws": draws},
+            "demean": {"lets a bias correction move the mean of a simulated VAR": series & moved},
+            "regression": {"fits one equation at a time": one_by_one},
+            "bias": {
+                'has a formula only for trend="c"': Fact(self.trend == "c", "trend"),
+                "needs every horizon on all its own dates, in order": one_by_one & in_order,
+                "has no formula with `seasons`": Fact(self.seasons is None, "seasons"),
+            },
+            "var_bias": {
+                "has no meaning without draws": draws,
+                "corrects a VAR that simulates them": series,
+            },
+        }
 
-    @cached_property
     def _var_correction(self) -> Correction | None:
         if isinstance(self.var_bias, Correction) and not isinstance(self.var_bias, Formula):
             raise self._refuse("var_bias", 'must be "pope", None or a function(fits).')
@@ -250,27 +158,6 @@ class LocalProjection(Banded):
         if self.var_bias == "pope" and self.trend == "ct":
             return None  # the formula does not cover a trend
         return correction_for(self.var_bias, "LocalProjection: var_bias")
-
-    @cached_property
-    def _scheme(self) -> ShockScheme | RowScheme:
-        return scheme_for(self.resample)
-
-    @property
-    def _by_rows(self) -> bool:
-        return isinstance(self._scheme, RowScheme)
-
-    @property
-    def _has_dependent_draws(self) -> bool:
-        return isinstance(self._scheme, ShockScheme) and self._scheme.keeps_dependence
-
-    @property
-    def _terms(self) -> int:
-        return regression.TERMS[self.trend]
-
-    @property
-    def _has_robust_errors(self) -> bool:
-        classical = self.variance in ("system", "homoskedastic")
-        return not classical and Need.USE_OF_ERRORS in self._rule.gives
 
     def _check_biases(self) -> None:
         if isinstance(self.bias, Correction) or callable(self.bias) or self.bias == "pope":
@@ -283,41 +170,6 @@ class LocalProjection(Banded):
         if self.var_bias is None and self.trend == "ct":
             raise self._refuse("var_bias", 'is what trend="ct" does already. Leave it out.')
 
-    def __post_init__(self) -> None:
-        self._whole("augment", 0)
-        self._choice("variance", get_args(Variance))
-        self._choice("cov_divisor", get_args(Divisor))
-        self._choice("regression", get_args(Regression))
-        self._flag("demean")
-        self._check_biases()
-        self._check_lags()
-        self._check_band()
-        facts = {
-            Need.SMOOTHING: self.variance in ("newey-west", "ewc"),
-            Need.PRECISE_COVARIANCE: self.variance != "ewc",
-            Need.MOVED_MEAN: self._var_correction is not None,
-            Need.SINGLE_EQUATIONS: self.variance != "system",
-            Need.INTERCEPT_ONLY: self.trend == "c",
-            Need.DATES_IN_ORDER: self.variance != "system" and not self._by_rows,
-            Need.NO_SEASONS: self.seasons is None,
-            Need.RECURSION: True,
-        }
-        self._match(self._given([self._scheme], facts), {}, _OPTION_NEEDS)
-        if self.draws is None and isinstance(self.interval, str) and Need.DRAWS in self._rule.gives:
-            self._set("draws", _DEFAULT_DRAWS)
-        for name, least in (("draws", 2), ("bandwidth", 1)):
-            if getattr(self, name) is not None:
-                self._whole(name, least)
-
-    def _impact_lags(self, chosen: int) -> int:
-        return super()._impact_lags(chosen) - 1  # `lags` counts y_t
-
-    def _control_count(self, request: Request) -> int:
-        if not request.exog:
-            return super()._control_count(request)
-        last = max(last_needed(target, request.horizons) for target in request.targets)
-        return super()._control_count(request) + request.exog * max(last, 1)
-
     def check_exog(self) -> None:
         super().check_exog()
         if self.var_bias == "iterated-pope":
@@ -326,81 +178,3 @@ class LocalProjection(Banded):
             raise self._refuse(
                 "demean", "has no meaning with `exog`, for which there is no Pope's correction."
             )
-
-    def _check_instruments(self, targets: list[IV]) -> None:
-        if targets and self.variance == "system":
-            raise self._refuse("variance", "has no form for an instrument. Leave it out.")
-        if self.bias and any(t.scale != t.instrument or t.cumulative for t in targets):
-            why = "is derived for the plain responses to an observed shock, so an IV target needs"
-            raise self._refuse("bias", f"{why} scale equal to instrument, and no `cumulative`.")
-
-    def _rows_lost(self, request: Request) -> int:
-        return max(max(last_needed(t, request.horizons) for t in request.targets) - 1, 0)
-
-    def check(self, periods: int, k: int, request: Request) -> None:
-        super().check(periods, k, request)
-        if self.regression == "direct" and not all(map(_is_a_coefficient, request.targets)):
-            raise self._refuse(
-                "regression",
-                'estimates only mc.IRF("cholesky", unit=True), without `cumulative` or '
-                "`relations`. Ask for that target, or leave `regression` out.",
-            )
-        if any(map(_is_long_run, request.targets)) and (self.variance != "system" or self._by_rows):
-            raise self._refuse(
-                "variance",
-                'cannot serve long-run identification, which needs variance="system", with '
-                'interval="normal" or a studentized bootstrap of residuals.',
-            )
-        self._check_instruments([t for t in request.targets if isinstance(t, IV)])
-        last = max(last_needed(target, request.horizons) for target in request.targets)
-        order = self._most_lags(periods, k, request) + self.augment
-        terms = self._terms + self._control_count(request)
-        orders.check_order(order, periods, k, terms, self._rows_lost(request))
-        rows = periods - order - last + 1
-        self._scheme.check(rows if self._by_rows else periods - order)
-        if (self.bandwidth or 0) >= rows:
-            raise self._refuse("bandwidth", f"must be below the {rows} rows of the last horizon.")
-        if (caution := self._scheme.caution(request, self._has_robust_errors)) and self.draws:
-            warnings.warn(caution, stacklevel=2)
-        for caution in doubts(self._setting, request, order, last, rows / (periods - order)):
-            warnings.warn(caution, stacklevel=2)
-
-    @property
-    def _setting(self) -> Setting:
-        return Setting(
-            variance=self.variance,
-            bandwidth=self.bandwidth,
-            augment=self.augment,
-            is_direct=self.regression == "direct",
-            is_corrected=self.bias is not None,
-            chooses_lags=self._lags.reads_data,
-            uses_errors=Need.USE_OF_ERRORS in self._rule.gives,
-            has_draws=self.draws is not None,
-            by_rows=self._by_rows,
-            by_pairs=self.resample == "pairs",
-        )
-
-    def cautions(self, diagnostics: Mapping[str, float], periods: int, k: int) -> list[str]:
-        found = super().cautions(diagnostics, periods, k)
-        return found + self._scheme.cautions(diagnostics, periods) + gaps.cautions(diagnostics)
-
-    def memory(self, periods: int, k: int, request: Request) -> float:
-        lags = self._most_lags(periods, k, request) + self.augment
-        of_centre = centring.memory(periods, k, lags) * self._has_dependent_draws
-        return super().memory(periods, k, request) + of_centre
-
-    def corrections(self, periods: int, k: int, request: Request) -> tuple[str, ...]:
-        found = super().corrections(periods, k, request)
-        if self._has_dependent_draws:
-            found = (*found, CENTRED)
-        if (self.variance == "ewc" or self.bias) and instruments_of(request.targets):
-            found = (*found, GAPS_SKIPPED)
-        if not self._has_robust_errors:
-            return found
-        if uses_covariance(*request.targets):
-            found = (*found, "long-run-covariance-error")
-        rows = periods - self.lags - self.augment + 1 if isinstance(self.lags, int) else None
-        asked = request.horizons, rows, self._band.uses_covariance
-        if any(shared_a_bandwidth(self._setting, target, *asked) for target in request.targets):
-            found = (*found, "own-bandwidth")
-        return found

@@ -1,1 +1,1 @@
-"""The first role: the model that is fitted to the sample, and the choice of its lag order."""
+"""The models that are fitted to a sample, and the choice of their lag order."""

@@ -1,7 +1,7 @@
 """ARFIMA models of one variable: (1 - ar L - ...) (1 - L)^d y_t = (1 + theta L + ...) e_t."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import scipy.fft
@@ -9,17 +9,22 @@ import scipy.fft
 from mcstudy.errors import EstimationError, InputError
 from mcstudy.estimators import arfima, regression
 from mcstudy.estimators.batches import Series
-from mcstudy.estimators.var import SINGULAR
+from mcstudy.estimators.controls import Controls
+from mcstudy.estimators.fitted import Fitted
+from mcstudy.estimators.regression import SINGULAR
 from mcstudy.kernels.arfima import BOUNDARY, UNCONVERGED, search
 from mcstudy.kernels.jit import Array
-from mcstudy.methods.models.role import Fitted, Model, Spec
-from mcstudy.methods.needs import Need
+from mcstudy.methods.models.role import Model
+from mcstudy.methods.models.spec import Spec
 
 _LEVEL_ROUNDS = 40
+_BK = "Baillie and Kapetanios, 2011"
 
 
 class Fractional(Model):
     """An ARFIMA(p, d, q) estimator. It searches all of `d_range` for the global optimum."""
+
+    has_lag_order, suits_arfima = False, True
 
     p: int = 1
     q: int = 0
@@ -34,25 +39,19 @@ class Fractional(Model):
         self._set("d_range", tuple(limits.tolist()))
 
     @property
-    def gives(self) -> Collection[Need]:
-        return Need.TREND, Need.ANY_ESTIMATOR, Need.ERRORS
-
-    @property
     def has_level(self) -> bool:
         """Whether the level before the sample is a parameter."""
         return False
 
-    def fit(self, y: Array, spec: Spec) -> Fitted:
+    def fit(self, y: Array, spec: Spec, controls: Controls | None) -> Fitted:
         """As an autoregression of infinite order, whose series is zero before the sample."""
         terms, periods = self.terms(spec.trend), len(y)
         estimator = arfima.FractionalFit(self, terms, spec.cov_divisor, periods)
         fits = estimator.fit(Series(y[..., None]))
         if np.isnan(fits.params).any():
             raise EstimationError(SINGULAR)
-        weights, y = (
-            estimator.autoregression(fits.params, periods + 1),
-            regression.detrended(y, terms),
-        )
+        weights = estimator.autoregression(fits.params, periods + 1)
+        data, y = y, regression.detrended(y, terms)
         y = y - self.level(y.T, weights[None, :periods])
         notes = {
             "d_estimate": float(fits.params[0, 0]),
@@ -62,11 +61,14 @@ class Fractional(Model):
             "edge_effect": float(self.edge(y[:, 0]) ** 2 / fits.params[-1, 0] / periods**0.5),
         }
         return Fitted(
+            data=data,
+            terms=terms,
             y=np.vstack([np.zeros(y.shape), y]),
             slopes=-weights[None, 1:],
             residuals=np.convolve(weights, y[:, 0])[:periods, None],
             regressors=estimator.count,
-            estimator=estimator,
+            fitter=estimator,
+            draw_fitter=estimator,
             fits=fits,
             notes=notes,
             presample=periods,
@@ -118,6 +120,8 @@ class CSS(Fractional):
     With `initial_level`, the series is instead constant before the sample, at a level that is
     estimated with the other parameters. A persistent series needs that unless it starts at its mean.
     """
+
+    words = f"an ARFIMA model fitted by conditional sum of squares ({_BK})"
 
     initial_level: bool = False
 
@@ -173,6 +177,8 @@ class Whittle(Fractional):
     """The Whittle likelihood: minimises sum_j I(w_j) / g(w_j) over the Fourier frequencies in
     (0, pi), where g is the spectral density for unit innovation variance."""
 
+    words = f"an ARFIMA model fitted by Whittle's likelihood ({_BK})"
+
     def edge(self, y: Array) -> float:
         return float(y[0] - y[-1])  # the periodogram joins the two ends
 
@@ -186,6 +192,9 @@ class LocalWhittle(Fractional):
     """Two steps: d by local Whittle on the first T^bandwidth frequencies, then the ARMA part by
     conditional sum of squares. `degree` > 0 is Andrews & Sun's (2004) local polynomial Whittle."""
 
+    has_errors = False
+    words = f"a two-step local Whittle estimator ({_BK})"
+
     bandwidth: float = 0.5
     degree: int = 0
 
@@ -193,10 +202,6 @@ class LocalWhittle(Fractional):
         super().__post_init__()
         self._real("bandwidth", 0, 1)
         self._whole("degree", 0)
-
-    @property
-    def gives(self) -> Collection[Need]:
-        return set(super().gives) - {Need.ERRORS}
 
     def edge(self, y: Array) -> float:
         return float(y[0])

@@ -1,6 +1,6 @@
 """VARs by least squares: in levels, in differences, or as a unit-root test decides."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,17 +8,19 @@ from mcstudy.errors import InputError
 from mcstudy.estimators import regression, unit_root
 from mcstudy.estimators.controls import Controls, count_of
 from mcstudy.estimators.fits import Fits
+from mcstudy.estimators.fitted_var import FittedVAR
+from mcstudy.estimators.laws import Law
 from mcstudy.estimators.var import LeastSquares, Origin, VARForm, fit_and_factor
 from mcstudy.kernels.jit import Array
+from mcstudy.methods.base import Sample
 from mcstudy.methods.models.orders import check_order
-from mcstudy.methods.models.role import OF_THE_ESTIMATOR, Fitted, Model, Spec
-from mcstudy.methods.needs import Need
+from mcstudy.methods.models.role import Model
+from mcstudy.methods.models.spec import Spec
+from mcstudy.methods.priors.role import Prior
 
 
 class Autoregression(Model):
-    @property
-    def gives(self) -> Collection[Need]:
-        return {*super().gives, *OF_THE_ESTIMATOR, Need.VAR, Need.START, Need.MEAN, Need.CONTROLS}
+    is_var = has_rows = has_robust_errors = has_start = has_mean = takes_controls = True
 
     def _fit(
         self,
@@ -27,7 +29,7 @@ class Autoregression(Model):
         differenced: tuple[int, ...],
         notes: dict[str, float],
         controls: Controls | None = None,
-    ) -> Fitted:
+    ) -> FittedVAR:
         """The responses of the `differenced` variables are cumulated back to levels."""
         terms, k = self.terms(spec.trend), y.shape[1]
         data = unit_root.differenced(y, differenced)
@@ -43,14 +45,19 @@ class Autoregression(Model):
         )
         scale = np.sqrt(cov.diagonal())
         params = np.concatenate([slopes.ravel(), cov.ravel()])[:, None]
-        return Fitted(
+        fitter = LeastSquares(
+            form, len(data), lags, terms, spec.cov_divisor, scale, controls=controls
+        )
+        return FittedVAR(
+            data=y,
+            terms=terms,
+            differenced=differenced,
             y=centred,
             slopes=slopes,
             residuals=residuals,
             regressors=terms + count_of(controls) + k * lags,
-            estimator=LeastSquares(
-                form, len(data), lags, terms, spec.cov_divisor, scale, controls=controls
-            ),
+            fitter=fitter,
+            draw_fitter=fitter,
             fits=Fits(params, form, series=lambda: centred[..., None]),
             notes=notes | {"lag_chosen": float(chosen)},
             trending=terms == 2 and not spec.demean,
@@ -62,18 +69,24 @@ class Autoregression(Model):
 class Levels(Autoregression):
     """The VAR in levels, which `model=None` stands for."""
 
-    @property
-    def gives(self) -> Collection[Need]:
-        return {*super().gives, Need.LEVELS, Need.ANY_ESTIMATOR}
+    is_var_in_levels = suits_arfima = has_posterior = forecasts = True
 
-    def fit(self, y: Array, spec: Spec) -> Fitted:
-        return self._fit(y, spec, (), {})
-
-    def fit_with_controls(self, y: Array, spec: Spec, controls: Controls | None) -> Fitted:
+    def fit(self, y: Array, spec: Spec, controls: Controls | None) -> FittedVAR:
         return self._fit(y, spec, (), {}, controls)
+
+    def posterior(
+        self, y: Array, spec: Spec, controls: Controls | None, prior: Prior
+    ) -> tuple[Law, int]:
+        lags = spec.lags.choose(y, spec.terms, controls)
+        return prior.posterior(y, lags, spec.terms, controls), lags
 
 
 LEVELS = Levels()
+
+
+def fitted_var(sample: Sample, spec: Spec) -> FittedVAR:
+    """`fitted`, for a `spec` whose model is `LEVELS`."""
+    return sample.once(spec, lambda: LEVELS.fit(sample.y, spec, sample.controls(spec.seasons)))
 
 
 class Differences(Autoregression):
@@ -82,6 +95,8 @@ class Differences(Autoregression):
     `variables` lists those to difference, counting from 0 (default: all). The method's `lags`,
     `trend` and `seasons`, and any `exog`, apply to the differenced series.
     """
+
+    forecasts, words = True, "a model in first differences"
 
     variables: Sequence[int] | None = None
 
@@ -97,10 +112,7 @@ class Differences(Autoregression):
         if max(self.variables or [0]) >= k:
             raise self._refuse("variables", f"must count from 0 to {k - 1}.")
 
-    def fit(self, y: Array, spec: Spec) -> Fitted:
-        return self._fit(y, spec, tuple(self.variables or range(y.shape[1])), {})
-
-    def fit_with_controls(self, y: Array, spec: Spec, controls: Controls) -> Fitted:
+    def fit(self, y: Array, spec: Spec, controls: Controls | None) -> FittedVAR:
         return self._fit(y, spec, tuple(self.variables or range(y.shape[1])), {}, controls)
 
 
@@ -111,6 +123,8 @@ class Pretest(Autoregression):
     regression has the dummies too, which leaves its limit as it is.
     """
 
+    forecasts, words = True, "a unit-root pretest"
+
     size: float = 0.05
 
     def __post_init__(self) -> None:
@@ -120,16 +134,17 @@ class Pretest(Autoregression):
     def rows_lost(self) -> tuple[int, ...]:
         return 0, 1
 
+    @property
+    def reads_data(self) -> bool:
+        return True
+
     def check_exog(self) -> None:
         raise InputError(
             "Pretest uses tables that do not hold with `exog`, such as a step dummy. Choose what "
             "to difference with mc.Differences(variables=), or leave `model` out."
         )
 
-    def fit(self, y: Array, spec: Spec) -> Fitted:
-        return self.fit_with_controls(y, spec, None)
-
-    def fit_with_controls(self, y: Array, spec: Spec, controls: Controls | None) -> Fitted:
+    def fit(self, y: Array, spec: Spec, controls: Controls | None) -> FittedVAR:
         terms = self.terms(spec.trend)
         lags = spec.lags.choose(y, terms, controls)
         found = unit_root.not_rejected(y, lags, terms, self.size, controls)

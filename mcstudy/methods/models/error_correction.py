@@ -1,6 +1,6 @@
 """The vector error-correction model."""
 
-from collections.abc import Collection
+from dataclasses import replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -10,12 +10,13 @@ from mcstudy.errors import InputError
 from mcstudy.estimators import johansen
 from mcstudy.estimators.batches import Series
 from mcstudy.estimators.controls import Controls
+from mcstudy.estimators.fitted import Fitted
 from mcstudy.estimators.unit_root import critical_values
+from mcstudy.estimators.vecm_forecasts import FittedVECM
 from mcstudy.kernels.jit import Array
-from mcstudy.methods.models.role import Fitted, Model, Spec
-from mcstudy.methods.needs import Need
-from mcstudy.options import is_number
-from mcstudy.targets.base import Request
+from mcstudy.methods.models.role import Model
+from mcstudy.methods.models.spec import Spec
+from mcstudy.targets.request import Request
 
 Deterministic = Literal["none", "restricted-constant", "constant", "restricted-trend", "trend"]
 
@@ -33,6 +34,10 @@ class Johansen(Model):
     in the sample and in every draw. A restricted constant or trend is still estimated, unless
     `beta` has one more row, last, which fixes it.
     """
+
+    takes_trend = False  # it has `deterministic`
+    has_start = has_robust_errors = takes_controls = forecasts = True
+    words = "an error-correction model (Johansen, 1995)"
 
     rank: int | Literal["trace"] | None = None
     deterministic: Deterministic = "constant"
@@ -63,10 +68,6 @@ class Johansen(Model):
         """`beta` as an array."""
         return None if self.beta is None else np.asarray(self.beta)
 
-    @property
-    def gives(self) -> Collection[Need]:
-        return Need.LAG_ORDER, Need.START, Need.ERRORS, Need.CHOICE_OF_ERRORS, Need.CONTROLS
-
     def terms(self, trend: str) -> int:
         return sum(johansen.CASES[self.deterministic])
 
@@ -92,7 +93,7 @@ class Johansen(Model):
             beta[: beta.shape[1]]
         ) == self.rank:
             return self
-        if any(is_number(getattr(target, "relations", None)) for target in request.targets):
+        if any(target.cointegrating_rank for target in request.targets):
             raise InputError(
                 f"IRF(relations={self.rank}) normalises the vectors on the first {self.rank} "
                 "variable(s), and `beta` cannot be. List its vectors instead, one to a row."
@@ -104,16 +105,16 @@ class Johansen(Model):
             why = "uses tables that do not hold with `exog`, such as a step dummy. Give a number."
             raise self._refuse("rank", why)
 
-    def corrections_to_errors(self, k: int) -> tuple[str, ...]:
+    def estimates_vectors(self, k: int) -> bool:
         restricted = johansen.CASES[self.deterministic][1]
         assert self.rank is not None
-        estimates_vectors = self.rank == "trace" or 0 < self.rank < k + restricted
-        return ("cointegrating-vectors-error",) if estimates_vectors else ()
+        return self.rank == "trace" or 0 < self.rank < k + restricted
 
-    def fit(self, y: Array, spec: Spec) -> Fitted:
-        return self.fit_with_controls(y, spec, None)
+    @property
+    def reads_data(self) -> bool:
+        return self.rank == "trace"
 
-    def fit_with_controls(self, y: Array, spec: Spec, controls: Controls | None) -> Fitted:
+    def fit(self, y: Array, spec: Spec, controls: Controls | None) -> Fitted:
         terms = self.terms(spec.trend)
         lags = spec.lags.choose(y, terms, controls)
         if controls is not None:
@@ -129,15 +130,17 @@ class Johansen(Model):
         )
         slopes, residuals, regressors = estimator.in_levels(y)
         notes = {"lag_chosen": float(lags), "rank_chosen": float(rank)}
-        fits = estimator.fit(Series(y[..., None]))
-        return Fitted(
-            y,
-            slopes,
-            residuals,
-            regressors,
-            estimator,
-            fits,
-            notes,
+        return FittedVECM(
+            data=y,
+            y=y,
+            slopes=slopes,
+            residuals=residuals,
+            terms=terms,
+            regressors=regressors,
+            fitter=estimator,
+            draw_fitter=estimator,
+            fits=replace(estimator.fit(Series(y[..., None])), series=lambda: y[..., None]),
+            notes=notes,
             trending=terms == 2,
             controls=controls,
         )

@@ -1,28 +1,30 @@
 """A VAR in fractional differences, with one d for each variable."""
 
-from collections.abc import Collection, Mapping, Sequence
-from types import MappingProxyType
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from mcstudy.errors import EstimationError, InputError
 from mcstudy.estimators import regression
-from mcstudy.estimators.fits import Fits
+from mcstudy.estimators.controls import Controls
+from mcstudy.estimators.fitted import Fitted
 from mcstudy.estimators.fractional_posterior import FractionalPosterior
 from mcstudy.estimators.fractional_var import (
     NO_LONG_RUN,
-    FractionalForm,
     FractionalVARFit,
     Profile,
+    notes_of_d,
 )
-from mcstudy.estimators.var import SINGULAR, split
+from mcstudy.estimators.laws import Law
+from mcstudy.estimators.regression import SINGULAR
+from mcstudy.estimators.var import split
 from mcstudy.kernels.jit import Array
+from mcstudy.methods.base import OFTEN
 from mcstudy.methods.models.orders import Criterion, OrderRule, check_order
-from mcstudy.methods.models.role import Fitted, Model, Spec
-from mcstudy.methods.needs import Need
-from mcstudy.targets.base import Request
-
-_OFTEN = 0.25  # of samples, or of a posterior
+from mcstudy.methods.models.role import Model
+from mcstudy.methods.models.spec import Spec
+from mcstudy.methods.priors.role import Prior
+from mcstudy.targets.request import Request
 
 
 class FractionalVAR(Model):
@@ -34,14 +36,8 @@ class FractionalVAR(Model):
     that docs/long-memory.md recommends.
     """
 
-    wording = MappingProxyType({
-        Need.VAR: "needs a plain VAR, and has no meaning for a FractionalVAR. Leave it out.",
-        Need.START: "has no meaning for a FractionalVAR, which starts at its level. Leave it out.",
-        Need.ROWS: "works on the rows of a regression, and a FractionalVAR needs the whole series "
-        "in order. Leave it out.",
-        Need.CHOICE_OF_ERRORS: "has no meaning for a FractionalVAR, which has one variance formula.",
-        Need.ANY_ESTIMATOR: "cannot replace a FractionalVAR's own estimator. Leave it out.",
-    })  # fmt: skip
+    has_posterior = True
+    words = "a VAR in fractional differences"
     doubt = (
         "intervals around one fit of a FractionalVAR cover too seldom at usual sample sizes (about "
         "0.75 for 0.9 at T = 250), since d is hard to tell from the VAR's roots. Use mc.Posterior."
@@ -55,24 +51,20 @@ class FractionalVAR(Model):
         self._set("d_range", tuple(limits.tolist()))
 
     @property
-    def gives(self) -> Collection[Need]:
-        return *super().gives, Need.ERRORS
-
-    @property
     def _limits(self) -> tuple[float, float]:
         return self.d_range[0], self.d_range[1]
 
     def for_request(self, request: Request) -> Model:
-        if any(getattr(target, "identification", "") == "long-run" for target in request.targets):
+        if any(target.is_long_run for target in request.targets):
             raise InputError(NO_LONG_RUN)
         return self
 
-    def fit(self, y: Array, spec: Spec) -> Fitted:
+    def fit(self, y: Array, spec: Spec, controls: Controls | None) -> Fitted:
         """As a VAR of infinite order, whose series less its level is zero before the sample."""
         terms, (periods, k) = self.terms(spec.trend), y.shape
         lags = self._order(y, spec.lags, terms)
         estimator = FractionalVARFit(k, lags, terms, spec.cov_divisor, self._limits)
-        y = regression.detrended(y, terms)
+        data, y = y, regression.detrended(y, terms)
         point, settled = estimator.search(y.T[None])
         fits = estimator.at(y.T[None], point, settled)
         if not fits.good.all():
@@ -85,32 +77,29 @@ class FractionalVAR(Model):
             operator[:, lag : lag + periods] += matrix[:, None] * weights
         notes = {
             "lag_chosen": float(lags),
-            **_named(point[0, :k]),
+            **notes_of_d(point[0, :k]),
             "boundary_estimate": float(fits.notes["boundary_fits"][0]),
             "unconverged_estimate": float(fits.notes["unconverged_fits"][0]),
         }
         return Fitted(
+            data=data,
+            terms=terms,
             y=np.vstack([np.zeros(y.shape), y - point[0, k:] if terms else y]),
             slopes=-operator[:, 1 : periods + 1].reshape(k, -1),
             residuals=(profile.lower[-k:, -k:, 0] @ profile.white[0, -k:]).T,
             regressors=estimator.regressors,
-            estimator=estimator,
+            fitter=estimator,
+            draw_fitter=estimator,
             fits=fits,
             notes=notes,
             presample=periods,
         )
 
     def posterior(
-        self, y: Array, order: OrderRule, terms: int, shrinks: bool, count: int, seed: int
-    ) -> tuple[Fits, dict[str, float]]:
-        """`count` draws from the posterior, and its diagnostics."""
-        (periods, k), lags = y.shape, self._order(y, order, terms)
-        law = FractionalPosterior(y, lags, terms, self._limits, shrinks)
-        params = law.draw(count, seed)
-        at_edge = np.isin(params[:k], law.grid[[0, -1]]).mean(axis=1).max()
-        notes = {"lag_chosen": float(lags), "d_at_limit": float(at_edge)}
-        form = FractionalForm(k, periods - lags, terms)
-        return Fits(params, form), notes | _named(params[:k].mean(axis=1))
+        self, y: Array, spec: Spec, controls: Controls | None, prior: Prior
+    ) -> tuple[Law, int]:
+        lags = self._order(y, spec.lags, spec.terms)
+        return FractionalPosterior(y, lags, spec.terms, self._limits, prior.is_default), lags
 
     def _order(self, y: Array, rule: OrderRule, terms: int) -> int:
         """A criterion compares fractional VARs, each with its own d, on all T periods."""
@@ -128,21 +117,15 @@ class FractionalVAR(Model):
 
     def cautions(self, diagnostics: Mapping[str, float]) -> list[str]:
         found = []
-        if diagnostics.get("d_at_limit", 0) >= _OFTEN:
+        if diagnostics.get("d_at_limit", 0) >= OFTEN:
             found.append(
                 "the posterior of a d piles up at an end of d_range (see d_at_limit), so that limit "
                 "shapes the intervals. Widen d_range, or difference or cumulate that variable."
             )
-        if diagnostics.get("boundary_estimate", 0) >= _OFTEN:
+        if diagnostics.get("boundary_estimate", 0) >= OFTEN:
             found.append(
                 "the FractionalVAR's fit has a d at an end of d_range, or an unstable VAR (see "
                 "boundary_estimate), where its standard errors and its bootstrap are not valid. "
                 "Use fewer lags, or Posterior."
             )
         return found
-
-
-def _named(d: Array) -> dict[str, float]:
-    """One variable's d has the name that the ARFIMA models give it; several are numbered from 1."""
-    names = ["d_estimate"] if len(d) == 1 else [f"d_estimate_{i + 1}" for i in range(len(d))]
-    return dict(zip(names, d.tolist(), strict=True))

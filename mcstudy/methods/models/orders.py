@@ -2,26 +2,32 @@
 
 import functools
 import math
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import field, replace
-from typing import Literal, Protocol, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Protocol, Self
 
 import numpy as np
 
 from mcstudy.errors import InputError
 from mcstudy.estimators import orders
 from mcstudy.estimators.controls import Controls, count_of
+from mcstudy.estimators.fitted import Fitted
 from mcstudy.kernels.jit import Array
+from mcstudy.methods.base import OFTEN
 from mcstudy.methods.functions import (
     BadValues,
     ContractError,
     check_signature,
     is_function,
     labelled,
+    ours,
 )
-from mcstudy.methods.needs import RECURSIVE_SERIES, Need, Part
+from mcstudy.methods.parts import Needs, Part
 from mcstudy.options import is_number, whole
 from mcstudy.targets.dynamics import Horizons
+
+if TYPE_CHECKING:
+    from mcstudy.methods.assembly import Assembly
 
 
 class Order(Protocol):
@@ -33,9 +39,12 @@ class Order(Protocol):
 class OrderRule(Part):
     """A built-in `Order`. Called like a user's, it assumes an intercept."""
 
+    is_one_model: ClassVar[bool] = True  # for all horizons
+
     @property
-    def gives(self) -> Collection[Need]:
-        return Need.FIXED_ORDER, Need.ONE_MODEL
+    def keeps_order(self) -> bool:
+        """Whether a bootstrap's draws have the sample's."""
+        return True
 
     @property
     def reads_data(self) -> bool:
@@ -58,9 +67,40 @@ class OrderRule(Part):
         `lengths` can bear."""
         return self
 
+    def most(self, periods: int, lost: int) -> int:
+        """`largest`, where a transformation of the data takes `lost` of the rows."""
+        return self.largest(periods)
+
+    def by_horizon(self, horizons: Horizons) -> "list[tuple[OrderRule, Horizons]]":
+        """Rules for one model, each with the horizons that it serves, in order of horizon."""
+        return [(self, horizons)]
+
+    def for_each(self, series: Array, terms: int, controls: Controls | None) -> list[int | None]:
+        """`choose` for each of the series (T, K, B), or None if it has no quicker way."""
+        return [None] * series.shape[2]
+
+    def for_draws(self, model: Fitted) -> Fitted:
+        """The model, with the way in which a bootstrap's draws get their order."""
+        return model
+
+    def diagnostics(self, notes: Mapping[str, float], periods: int, k: int) -> dict[str, float]:
+        return {}
+
+    def cautions(self, diagnostics: Mapping[str, float]) -> list[str]:
+        if diagnostics.get("lag_at_maximum", 0) < OFTEN:
+            return []
+        return [
+            "the lag criterion ended at the largest order that it may choose (see "
+            "lag_at_maximum), so that limit set the order. If the sample is long, raise "
+            "max_lags. If it is short for its variables, lower max_lags or use AICc or BIC."
+        ]
+
 
 class Fixed(OrderRule):
     order: int
+
+    def phrases(self) -> list[str]:
+        return ["one lag" if self.order == 1 else f"{self.order} lags"]
 
     def largest(self, periods: int, k: int | None = None) -> int:
         return self.order
@@ -73,6 +113,8 @@ def fixed(order: int) -> Fixed:
 
 class LogSquared(OrderRule):
     """p = c ln(T)^2 + plus, rounded to the nearest whole number and at least 1."""
+
+    words = "a lag order that grows with the squared logarithm of the sample size"
 
     c: float = field(default=1.0, kw_only=False)
     plus: int = 0
@@ -115,13 +157,16 @@ class Criterion(OrderRule):
         if not isinstance(self.max_lags, LogSquared):
             self._whole("max_lags", 1)
 
-    @property
-    def needs(self) -> Collection[Need]:
-        return {*RECURSIVE_SERIES, Need.ROWS, Need.REFITS} if self.each_draw else ()
+    def needs(self, parts: "Assembly") -> Needs:
+        fitted = parts.refits & parts.simulates_series & parts.has_rows
+        return {"needs a VAR that is fitted again in each draw": fitted} if self.each_draw else {}
+
+    def phrases(self) -> list[str]:
+        return [f"lags chosen by {type(self).__name__}"]
 
     @property
-    def gives(self) -> Collection[Need]:
-        return (Need.ONE_MODEL,) if self.each_draw else super().gives
+    def keeps_order(self) -> bool:
+        return not self.each_draw
 
     @property
     def reads_data(self) -> bool:
@@ -143,6 +188,23 @@ class Criterion(OrderRule):
 
     def choose(self, y: Array, terms: int, controls: Controls | None = None) -> int:
         return int(self.choose_each(y[..., None], self.largest(*y.shape), terms, controls)[0])
+
+    def most(self, periods: int, lost: int) -> int:
+        return self.largest(max(periods - lost * self.has_default_maximum, 1))
+
+    def for_each(self, series: Array, terms: int, controls: Controls | None) -> list[int | None]:
+        most = self.largest(*series.shape[:2])
+        return list(self.choose_each(np.ascontiguousarray(series), most, terms, controls).tolist())
+
+    def for_draws(self, model: Fitted) -> Fitted:
+        if not self.each_draw:
+            return model
+        choose = functools.partial(self.choose_each, controls=model.controls)
+        return model.choosing_orders(choose, self.largest(len(model.y)))
+
+    def diagnostics(self, notes: Mapping[str, float], periods: int, k: int) -> dict[str, float]:
+        """Whether it had a choice, and took the largest order in it."""
+        return {"lag_at_maximum": float(notes["lag_chosen"] == self.largest(periods, k) > 1)}
 
     def choose_each(
         self, series: Array, most: int, terms: int, controls: Controls | None = None
@@ -210,6 +272,9 @@ class BIC(Criterion):
 class UsersOrder(OrderRule):
     function: Order
 
+    def phrases(self) -> list[str]:
+        return [ours("lag rule", self.function)]
+
     @property
     def reads_data(self) -> bool:
         return True
@@ -227,15 +292,21 @@ class UsersOrder(OrderRule):
         return int(order)
 
 
-class Hybrid(Part):
+class Hybrid(OrderRule):
     """One lag rule up to horizon `cutoff` and another beyond it. `short="h+1"` is p = h + 1.
 
     From Baillie, Kapetanios & Papailias (2014), conclusion (c).
     """
 
+    is_one_model = False
+    words = "a lag order that depends on the horizon (Baillie, Kapetanios and Papailias, 2014)"
+
     short: int | Order | Literal["h+1"]
     long: int | Order
     cutoff: int = 10
+
+    def __call__(self, y: Array) -> int:
+        raise InputError("a Hybrid has an order for each horizon. Call its `short` or `long` rule.")
 
     def __post_init__(self) -> None:
         self._whole("cutoff", 0)
@@ -253,13 +324,12 @@ class Hybrid(Part):
     def _rules(self) -> list[OrderRule]:
         return [order_rule(rule) for rule in self._named_rules.values()]
 
-    @property
-    def needs(self) -> Collection[Need]:
-        return {need for rule in self._rules for need in rule.needs}
+    def needs(self, parts: "Assembly") -> Needs:
+        return {why: fact for rule in self._rules for why, fact in rule.needs(parts).items()}
 
     @property
-    def gives(self) -> Collection[Need]:
-        return {Need.FIXED_ORDER}.intersection(*(rule.gives for rule in self._rules))
+    def keeps_order(self) -> bool:
+        return all(rule.keeps_order for rule in self._rules)
 
     @property
     def reads_data(self) -> bool:
@@ -270,13 +340,13 @@ class Hybrid(Part):
         bounded = {name: rule.within(room, lengths, k) for name, rule in rules.items()}
         return self if bounded == rules else replace(self, **bounded)  # type: ignore[arg-type]
 
-    def by_horizon(self, horizons: Horizons) -> list[tuple[int | Order, Horizons]]:
-        """Plain rules, each with the horizons that it serves, in order of horizon."""
+    def by_horizon(self, horizons: Horizons) -> list[tuple[OrderRule, Horizons]]:
         near = tuple(h for h in horizons if h <= self.cutoff)
         parts: list[tuple[int | Order, Horizons]] = (
             [(h + 1, (h,)) for h in near] if isinstance(self.short, str) else [(self.short, near)]
         )
-        return [part for part in [*parts, (self.long, horizons[len(near) :])] if part[1]]
+        parts.append((self.long, horizons[len(near) :]))
+        return [(order_rule(rule), own) for rule, own in parts if own]
 
 
 Lags = int | Order | Hybrid
@@ -287,7 +357,7 @@ def checked_lags(lags: object, label: str) -> object:
         return whole(lags, label, 1)
     if is_function(lags):
         check_signature(lags, label, "y")
-    elif not isinstance(lags, OrderRule | Hybrid):
+    elif not isinstance(lags, OrderRule):
         raise InputError(
             f"{label}={lags!r} must be a whole number, a function of the data, or a rule: "
             "mc.LogSquared(0.5), mc.AIC(), mc.AICc(), mc.HQ(), mc.BIC() or mc.Hybrid(short=, long=)."

@@ -1,105 +1,61 @@
-"""A model, and its fit in the one form that every bootstrap can simulate from."""
+"""The model role: a fit to the sample, from which a bootstrap's world can be made."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import ClassVar, NamedTuple
-
-import numpy as np
+from collections.abc import Mapping
+from typing import ClassVar
 
 from mcstudy.errors import InputError
-from mcstudy.estimators import analytic, regression
-from mcstudy.estimators.batches import Series
+from mcstudy.estimators import regression
 from mcstudy.estimators.controls import Controls
-from mcstudy.estimators.fits import Estimator, Fits
+from mcstudy.estimators.fitted import Fitted
+from mcstudy.estimators.laws import Law
 from mcstudy.kernels.jit import Array
-from mcstudy.methods.base import Sample
-from mcstudy.methods.models.orders import OrderRule
-from mcstudy.methods.needs import Need, Part
-from mcstudy.targets.base import AnyTarget, Request
-from mcstudy.targets.dynamics import Horizons
-
-# What a model's own estimator gives, and so what it no longer does when another replaces it.
-OF_THE_ESTIMATOR = frozenset({Need.ROWS, Need.ERRORS, Need.CHOICE_OF_ERRORS})
-
-
-class Spec(NamedTuple):
-    """Everything that decides the fit."""
-
-    model: "Model"
-    lags: OrderRule
-    trend: str
-    cov_divisor: str
-    augment: int = 0
-    demean: bool = True
-    seasons: int | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Fitted:
-    """y_t = drift_t + slopes [y_(t-1); ...; y_(t-p)] + residual_t, and how it was estimated."""
-
-    y: Array  # (T, K) as the estimator sees it: differenced or detrended
-    slopes: Array  # (K, K p)
-    residuals: Array  # (n, K)
-    regressors: int  # in each equation
-    estimator: Estimator  # fits the same model to draws
-    fits: Fits  # of the sample, as a single draw
-    notes: dict[str, float] = field(default_factory=dict)  # diagnostics
-    trending: bool = False
-    presample: int = 0  # leading rows of y that are padding, not data
-    factor: Array | None = None  # (K p, K p), of a VAR's X'X (see `fit_and_factor`)
-    controls: Controls | None = None  # which `drift` and `regressors` include
-
-    @property
-    def lags(self) -> int:
-        return len(self.y) - len(self.residuals)
-
-    @cached_property
-    def drift(self) -> Array:
-        if self.presample:
-            return np.zeros(self.residuals.shape)
-        past = np.hstack(regression.lagged(self.y, self.lags))
-        return np.ascontiguousarray(self.y[self.lags :] - past @ self.slopes.T - self.residuals)
-
-    def root(self, variance: str) -> Array | None:
-        """A square root of the variance of the sample's parameters (see `Fits`)."""
-        return self.estimator.fit(Series(self.y[self.presample :, :, None]), variance).root
-
-    def errors_by_formula(
-        self, fits: Fits, variance: str | None, target: AnyTarget, horizons: Horizons
-    ) -> Callable[[], Array] | None:
-        """A quicker way than `root` to the standard errors (H, R, S) at `fits`, if there is one."""
-        estimator, factor = self.estimator, self.factor
-        if factor is None or not analytic.is_classical(estimator, variance):
-            return None
-        if not analytic.has_formula(target):
-            return None
-        asked = estimator, fits, factor[..., None], target, horizons
-        return lambda: analytic.standard_errors(*asked)[..., 0]
+from mcstudy.methods.models.spec import Spec
+from mcstudy.methods.parts import Part
+from mcstudy.methods.priors.role import Prior
+from mcstudy.targets.request import Request
 
 
 class Model(Part):
-    """A built-in `model=`. A new one needs only `fit`, and to say what it `gives`."""
+    """A built-in `model=`. A new one needs only `fit`, and to set those flags that are true of it."""
 
+    has_lag_order: ClassVar[bool] = True
+    takes_trend: ClassVar[bool] = True  # the method's option
+    takes_controls: ClassVar[bool] = False  # seasonal dummies and exogenous variables
+    is_var: ClassVar[bool] = False  # a plain one, whose fit is a `FittedVAR`
+    is_var_in_levels: ClassVar[bool] = False
+    has_rows: ClassVar[bool] = False  # of a regression, which can be resampled or deleted
+    has_errors: ClassVar[bool] = True
+    has_robust_errors: ClassVar[bool] = False
+    has_start: ClassVar[bool] = False  # initial values, which a bootstrap can choose
+    has_mean: ClassVar[bool] = False
+    divisors: ClassVar[tuple[str, ...]] = "df", "n", "T"
+    has_posterior: ClassVar[bool] = False
+    forecasts: ClassVar[bool] = False
+    suits_arfima: ClassVar[bool] = False  # whether an ARFIMA estimator can be fitted to its draws
     doubt: ClassVar[str | None] = None  # a warning for intervals that are built on one fit of it
-    wording: ClassVar[Mapping[Need, str]] = {}  # its own refusals, for what it does not give
+
+    def fit(self, y: Array, spec: Spec, controls: Controls | None) -> Fitted:
+        """There are `controls` only if it `takes_controls`."""
+        raise NotImplementedError
+
+    def posterior(
+        self, y: Array, spec: Spec, controls: Controls | None, prior: Prior
+    ) -> tuple[Law, int]:
+        """If it `has_posterior`: that, and its lag order."""
+        raise NotImplementedError
 
     @property
-    def gives(self) -> Collection[Need]:
-        return Need.LAG_ORDER, Need.TREND
-
-    def fit(self, y: Array, spec: Spec) -> Fitted:
-        raise NotImplementedError
-
-    def fit_with_controls(self, y: Array, spec: Spec, controls: Controls) -> Fitted:
-        """Only for a model that gives `Need.CONTROLS`."""
-        raise NotImplementedError
+    def reads_data(self) -> bool:
+        """Whether the sample decides its form, beyond the lag order."""
+        return False
 
     def check_exog(self) -> None:
         """Raise InputError if exogenous variables cannot be among the controls."""
-        if Need.CONTROLS not in self.gives:
-            raise InputError(f"`exog` {self.wording.get(Need.CONTROLS, Need.CONTROLS.value)}")
+        if not self.takes_controls:
+            raise InputError(
+                f"`exog` needs a VAR or a VECM, fitted by least squares, and not {self!r}. Leave "
+                "it out, or change the model."
+            )
 
     def check(self, periods: int, k: int) -> None:
         """Raise InputError if no sample of this shape can be fitted, its lags aside."""
@@ -116,22 +72,33 @@ class Model(Part):
         """How many deterministic terms each equation has."""
         return regression.TERMS[trend]
 
+    def estimates_vectors(self, k: int) -> bool:
+        """Cointegrating ones."""
+        return False
+
+    def exog_regressors(self, request: Request) -> int:
+        """How many the largest regression has."""
+        return request.exog
+
     @property
     def rows_lost(self) -> tuple[int, ...]:
         """The numbers of rows that a transformation of the data can cost, in increasing order."""
         return (0,)
 
-    def corrections_to_errors(self, k: int) -> tuple[str, ...]:
-        """Those of `Method.corrections` that concern this model's standard errors."""
-        return ()
+    def most_rows_lost(self, request: Request) -> int:
+        """Rows that the shortest regression lacks, beyond those that its lags take."""
+        return self.rows_lost[-1]
+
+    def impact_lags(self, order: int) -> int:
+        """How many lags of the data the impact's regression has, in a model of this order."""
+        return order + self.rows_lost[0]
 
     def cautions(self, diagnostics: Mapping[str, float]) -> list[str]:
         return []
 
 
-def fitted(sample: Sample, spec: Spec) -> Fitted:
-    """The fit, made once for all the methods that share `spec`."""
-    controls = sample.controls(spec.seasons)
-    if controls is None:
-        return sample.once(spec, lambda: spec.model.fit(sample.y, spec))
-    return sample.once(spec, lambda: spec.model.fit_with_controls(sample.y, spec, controls))
+class NoModel(Model):
+    """For a method whose estimator needs none."""
+
+    has_lag_order = takes_trend = False
+    takes_controls = True  # if the estimator does

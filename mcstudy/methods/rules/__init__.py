@@ -1,1 +1,1 @@
-"""The fourth role: from a spread to limits, pointwise or joint."""
+"""From a spread to limits, pointwise or joint."""

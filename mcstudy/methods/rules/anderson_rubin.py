@@ -1,12 +1,17 @@
 """Anderson and Rubin's set for a ratio, which is valid however small the denominator."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import special
 
 from mcstudy.kernels.jit import Array
-from mcstudy.methods.needs import Need
+from mcstudy.methods.parts import Fact, Needs
 from mcstudy.methods.rules.role import Limits, TailRule
 from mcstudy.methods.rules.spread import Spread
+
+if TYPE_CHECKING:
+    from mcstudy.methods.assembly import Assembly, Case
 
 
 class AndersonRubin(TailRule):
@@ -17,8 +22,18 @@ class AndersonRubin(TailRule):
     It is an interval if q w < 1, and otherwise two rays or the whole line.
     """
 
-    needs = (Need.ERRORS,)
-    gives = Need.USE_OF_ERRORS, Need.ANY_STRENGTH
+    needs_errors = uses_errors = allows_weak_instruments = True
+    predicts = False
+    words = "the sets of Anderson and Rubin (1949)"
+
+    def needs(self, parts: "Assembly") -> Needs:
+        known = Fact(parts.estimator.has_covariance, parts.estimator.option)
+        return {**super().needs(parts), "needs the variance of the first stage": known}
+
+    def check(self, case: "Case") -> None:
+        if not all(target.denominator for target in case.request.targets):
+            why = "is for responses to an instrument, so every target must be an mc.IV."
+            raise case.refuse("interval", why)
 
     def limits(self, spread: Spread, tail: Array) -> Limits:
         lower, upper, bounded = _roots(spread, tail)

@@ -5,20 +5,25 @@ no family.
 """
 
 import math
-from collections.abc import Collection
+import warnings
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 from scipy import special
 
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import Contains, substream
-from mcstudy.methods.needs import RECURSIVE_SERIES, Need, Part
+from mcstudy.methods.parts import Fact, Needs, Part
 from mcstudy.methods.rules.covariance import distance, path_factor, regular_factor
 from mcstudy.methods.rules.role import Limits, TailRule
 from mcstudy.methods.rules.spread import Spread
+from mcstudy.options import spelt
 from mcstudy.targets.dynamics import Dynamics
+
+if TYPE_CHECKING:
+    from mcstudy.methods.assembly import Assembly, Case
+
 
 _SUP_T = 3  # the number of its substream
 
@@ -45,6 +50,10 @@ def families(spread: Spread, joint_over: str) -> list[Array]:
     return [family for family in marks if family.any()]
 
 
+def _of_the_kind(name: str) -> str:
+    return f"a joint band of the kind {name} (Kilian and Lütkepohl, 2017, chapter 12)"
+
+
 class BandKind(Part):
     """A built-in `band=`."""
 
@@ -52,14 +61,43 @@ class BandKind(Part):
     uses_covariance: ClassVar[bool] = True  # across horizons
     uses_tails: ClassVar[bool] = False  # so far out that few draws may not reach them
     gives_sets: ClassVar[bool] = False  # whether its bands have `contains`
+    has_families: ClassVar[bool] = True  # which `joint_over` groups
+    uses_errors: ClassVar[bool] = False  # whatever the rule does
+    refits: ClassVar[bool] = False  # the model in each draw, in a way of its own
+    nests: ClassVar[bool] = False  # a bootstrap in each draw
+    predicts: ClassVar[bool] = True  # whether it suits a forecast's path
+    words = "a joint band"
 
-    @property
-    def needs(self) -> Collection[Need]:
-        return Need.ONE_MODEL, Need.DEFAULT_RULE
+    def needs(self, parts: "Assembly") -> Needs:
+        own = Fact(parts.has_default_rule, "interval")
+        return {**self._of_any_joint_band(parts), "makes its own limits": own}
 
-    @property
-    def gives(self) -> Collection[Need]:
-        return (Need.FAMILIES,)
+    def _of_any_joint_band(self, parts: "Assembly") -> dict[str, Fact]:
+        found = {"needs one model for the whole path": parts.is_one_model}
+        if self.uses_covariance and not parts.source.has_draws:
+            known = Fact(parts.estimator.has_covariance, parts.estimator.option)
+            found["needs the covariance across horizons"] = known
+        if self.refits:
+            plain = parts.simulates_series & parts.has_rows & parts.is_var_in_levels
+            found["fits a VAR in levels to each draw's series"] = plain & parts.keeps_order
+        return found
+
+    def check(self, case: "Case") -> None:
+        request, draws = case.request, case.parts.source.count
+        if self.is_joint and any(target.is_one_number for target in request.targets):
+            raise case.refuse("band", "is joint over a path, and a half-life is one number.")
+        if request.has_forecast and not self.predicts:
+            raise case.refuse("band", 'is a set of models, not of futures. Use "sup-t".')
+        if self.uses_tails and draws:
+            size, level = case.family_size, request.levels[-1]
+            # Each limit should have two draws beyond it.
+            if draws < (needed := math.ceil(4 * size / (1 - level) - 1e-6)):
+                warnings.warn(
+                    f"draws={draws} is too few for the tails of a {level:g} band over {size} "
+                    f"responses ({spelt(case.method, 'band')}), and the band will be too narrow. "
+                    f"Use at least {needed} draws.",
+                    stacklevel=2,
+                )
 
     def band(
         self, spread: Spread, rule: TailRule, joint_over: str, levels: Array, seed: int
@@ -68,8 +106,10 @@ class BandKind(Part):
 
 
 class Pointwise(BandKind):
-    is_joint = uses_covariance = False
-    needs = gives = ()
+    is_joint = uses_covariance = has_families = False
+
+    def needs(self, parts: "Assembly") -> Needs:
+        return {}
 
     def band(
         self, spread: Spread, rule: TailRule, joint_over: str, levels: Array, seed: int
@@ -81,7 +121,10 @@ class Bonferroni(BandKind):
     """The method's own rule, with the error probability divided by the family's size."""
 
     uses_covariance, uses_tails = False, True
-    needs = (Need.ONE_MODEL,)
+    words = _of_the_kind("bonferroni")
+
+    def needs(self, parts: "Assembly") -> Needs:
+        return self._of_any_joint_band(parts)
 
     def _error(self, level: Array, size: Array) -> Array:
         return (1 - level) / size
@@ -98,13 +141,19 @@ class Bonferroni(BandKind):
 class Sidak(Bonferroni):
     """The error probability that is exact if the family's elements are independent."""
 
+    words = _of_the_kind("sidak")
+
     def _error(self, level: Array, size: Array) -> Array:
         return 1 - level ** (1 / size)
 
 
 class SupT(BandKind):
     uses_tails = True
-    needs = Need.ONE_MODEL, Need.CALIBRATION
+    words = "a sup-t band (Montiel Olea and Plagborg-Møller, 2019)"
+
+    def needs(self, parts: "Assembly") -> Needs:
+        why = 'cannot be calibrated for every rule, as "bonferroni" can'
+        return {**self._of_any_joint_band(parts), why: Fact(parts.rule.has_sup_t, "interval")}
 
     def band(
         self, spread: Spread, rule: TailRule, joint_over: str, levels: Array, seed: int
@@ -144,10 +193,11 @@ class Wald(BandKind):
     """The envelope of the Wald ellipsoid, with a chi-squared critical value."""
 
     gives_sets = True
+    words = _of_the_kind("wald")
 
-    @property
-    def needs(self) -> Collection[Need]:
-        return (*super().needs, Need.PRECISE_COVARIANCE)
+    def needs(self, parts: "Assembly") -> Needs:
+        why = 'needs a precise covariance, as that of variance="system" is'
+        return {**super().needs(parts), why: parts.estimator.has_precise_covariance}
 
     def _half_widths(self, spread: Spread, family: Array, factor: Array) -> Array:
         """For a critical value of 1."""
@@ -172,12 +222,16 @@ class Wald(BandKind):
 class Scheffe(Wald):
     """Jorda's (2007, equation 5) bounds on the same ellipsoid."""
 
+    words = _of_the_kind("scheffe")
+
     def _half_widths(self, spread: Spread, family: Array, factor: Array) -> Array:
         return np.asarray(np.abs(factor.sum(axis=1)) / np.sqrt(len(factor)))
 
 
 class NearestDraws(BandKind):
     """The envelope of the draws that are nearest in the metric of their own covariance."""
+
+    words = _of_the_kind("wald")
 
     gives_sets = True
 
@@ -206,17 +260,11 @@ class NearestDraws(BandKind):
         return Band(lower, upper, _within(spread, sets, len(levels)), members)
 
 
-_OF_A_VAR_BOOTSTRAP = {*RECURSIVE_SERIES, Need.ROWS, Need.LEVELS, Need.FIXED_ORDER}
-
-
 class NestedWald(NearestDraws):
     """Inoue & Kilian's set, whose statistic has a bootstrap inside each draw (KL 12.11.1)."""
 
-    gives = Need.FAMILIES, Need.NESTING
-
-    @property
-    def needs(self) -> Collection[Need]:
-        return {*super().needs, *_OF_A_VAR_BOOTSTRAP}
+    refits = nests = True
+    predicts = False
 
     def _metrics(self, spread: Spread, groups: list[Array]) -> list[tuple[Array, Array | None]]:
         assert spread.evidence.nested is not None
@@ -227,10 +275,8 @@ class RankedModels(BandKind):
     """The envelope of the whole models that come first in the method's ranking."""
 
     gives_sets = True
-
-    @property
-    def gives(self) -> Collection[Need]:
-        return ()
+    has_families = predicts = False
+    words = _of_the_kind("credible-set")
 
     def band(
         self, spread: Spread, rule: TailRule, joint_over: str, levels: Array, seed: int
@@ -250,15 +296,14 @@ class RankedModels(BandKind):
 class WaldParameters(RankedModels):
     """Models ranked by the Wald statistic of their parameters (KL 12.11.1)."""
 
-    gives = (Need.USE_OF_ERRORS,)
-
-    @property
-    def needs(self) -> Collection[Need]:
-        return {*super().needs, *_OF_A_VAR_BOOTSTRAP}
+    refits = uses_errors = True
+    words = _of_the_kind("wald-parameters")
 
 
 class SimsZha(BandKind):
     """The mean path moved by quantiles of its first principal component (Sims & Zha 1999)."""
+
+    words = _of_the_kind("sims-zha")
 
     def band(
         self, spread: Spread, rule: TailRule, joint_over: str, levels: Array, seed: int
@@ -283,6 +328,5 @@ COMMON: dict[str, BandKind] = {
 }
 
 
-def draws_for_tails(size: int, level: float) -> int:
-    """The fewest draws that leave two beyond each limit of a band over `size` elements."""
-    return math.ceil(4 * size / (1 - level) - 1e-6)
+CommonBand = Literal["pointwise", "bonferroni", "sidak", "sup-t", "scheffe", "wald"]
+JointOver = Literal["horizons", "all"]

@@ -5,6 +5,7 @@ The sup-t bands are those of Montiel Olea & Plagborg-Moller (2019).
 
 import math
 from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -14,11 +15,15 @@ from mcstudy.kernels import randomness
 from mcstudy.kernels.jit import Array
 from mcstudy.kernels.order import depths, quantiles
 from mcstudy.methods.functions import check_signature, is_function
-from mcstudy.methods.needs import Need
+from mcstudy.methods.parts import Needs
 from mcstudy.methods.rules.anderson_rubin import AndersonRubin
 from mcstudy.methods.rules.role import Limits, TailRule, UsersRule
 from mcstudy.methods.rules.spread import Spread
 from mcstudy.options import Options, refusal
+
+if TYPE_CHECKING:
+    from mcstudy.methods.assembly import Assembly
+
 
 _SIMULATIONS = 20_000
 
@@ -66,8 +71,7 @@ class Normal(TailRule):
     """estimate -+ z se, with asymptotic errors; Student's t replaces z if they have few degrees
     of freedom."""
 
-    needs = (Need.ERRORS,)
-    gives = Need.USE_OF_ERRORS, Need.CALIBRATION
+    needs_errors = uses_errors = has_sup_t = True
 
     def limits(self, spread: Spread, tail: Array) -> Limits:
         dof = spread.evidence.dof
@@ -87,10 +91,15 @@ class Normal(TailRule):
         return self.limits(spread, special.ndtr(-critical))
 
 
-class StandardError(TailRule):
+class _OfDraws(TailRule):
+    needs_draws = uses_draws = True
+
+
+class StandardError(_OfDraws):
     """estimate -+ z times the standard deviation of the draws."""
 
-    gives = Need.DRAWS, Need.CALIBRATION
+    has_sup_t = True
+    words = "bootstrap standard errors (Runkle, 1987)"
 
     def limits(self, spread: Spread, tail: Array) -> Limits:
         return _around(spread, -special.ndtri(tail))
@@ -99,10 +108,11 @@ class StandardError(TailRule):
         return _around_largest(spread, families, levels)
 
 
-class Efron(TailRule):
+class Efron(_OfDraws):
     """The draws' own quantiles."""
 
-    gives = Need.DRAWS, Need.CALIBRATION
+    has_sup_t = True
+    words = "percentile limits (Efron, 1979)"
 
     def limits(self, spread: Spread, tail: Array) -> Limits:
         return _between(spread.placed, tail, 1 - tail)
@@ -111,10 +121,12 @@ class Efron(TailRule):
         return self.limits(spread, _common_tail(spread.lanes, families, levels))
 
 
-class Hall(TailRule):
+class Hall(_OfDraws):
     """The estimate less the quantiles of the draws' errors."""
 
-    gives = Need.DRAWS, Need.CALIBRATION
+    has_sup_t = True
+    predicts = False
+    words = "the percentile limits of Hall (1992)"
 
     def limits(self, spread: Spread, tail: Array) -> Limits:
         low, high = _between(spread.lanes, tail, 1 - tail)
@@ -126,11 +138,12 @@ class Hall(TailRule):
         return self.limits(spread, _common_tail(spread.lanes, families, levels))
 
 
-class PercentileT(TailRule):
+class PercentileT(_OfDraws):
     """The estimate less se times the quantiles of the draws' studentized errors."""
 
-    needs = Need.ERRORS, Need.FIXED_ORDER
-    gives = Need.DRAWS, Need.USE_OF_ERRORS, Need.CALIBRATION
+    needs_errors = uses_errors = has_sup_t = True
+    predicts = False
+    words = "percentile-t limits (Hall, 1992)"
 
     def limits(self, spread: Spread, tail: Array) -> Limits:
         low, high = _between(spread.studentized, tail, 1 - tail)
@@ -145,6 +158,8 @@ class PercentileT(TailRule):
 class SymmetricT(PercentileT):
     """estimate -+ se times a quantile of the draws' absolute studentized errors."""
 
+    words = "symmetric-t limits (Hall, 1992)"
+
     def limits(self, spread: Spread, tail: Array) -> Limits:
         multiple = quantiles(np.abs(spread.studentized), (1 - 2 * tail).transpose(1, 2, 3, 0))
         return _around(spread, multiple.transpose(3, 0, 1, 2))
@@ -153,12 +168,11 @@ class SymmetricT(PercentileT):
         return _around_largest(spread, families, levels)
 
 
-class BiasCorrected(TailRule):
+class BiasCorrected(_OfDraws):
     """Efron's BC interval: quantiles moved by the share of draws below the estimate."""
 
-    @property
-    def gives(self) -> Collection[Need]:
-        return (Need.DRAWS,)
+    predicts = False
+    words = "bias-corrected percentile limits (Efron, 1982)"
 
     def _acceleration(self, spread: Spread) -> Array:
         return np.zeros(())
@@ -184,8 +198,11 @@ class Accelerated(BiasCorrected):
     multiplied by sqrt(N l / n).
     """
 
-    needs = (Need.ROWS,)
-    gives = Need.DRAWS, Need.JACKKNIFE
+    uses_jackknife = True
+    words = "bias-corrected and accelerated limits (Efron, 1987)"
+
+    def needs(self, parts: "Assembly") -> Needs:
+        return {"deletes the rows of a least-squares regression in turn": parts.has_rows}
 
     def _acceleration(self, spread: Spread) -> Array:
         assert spread.evidence.jackknife is not None
@@ -196,10 +213,8 @@ class Accelerated(BiasCorrected):
             return np.asarray(np.nan_to_num(overlap * (d**3).sum(-1) / (6 * (d**2).sum(-1) ** 1.5)))
 
 
-class Shortest(TailRule):
+class Shortest(_OfDraws):
     """The shortest interval that holds the draws' share: the HPD interval of a unimodal law."""
-
-    gives = (Need.DRAWS,)
 
     def limits(self, spread: Spread, tail: Array) -> Limits:
         ordered, count = np.sort(spread.lanes, axis=-1), spread.lanes.shape[-1]

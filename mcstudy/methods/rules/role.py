@@ -1,18 +1,21 @@
 """An interval rule: limits that leave a given probability in each tail."""
 
 import warnings
-from collections.abc import Collection
 from dataclasses import replace
-from typing import Protocol
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcstudy.kernels.jit import Array
-from mcstudy.methods.functions import BadValues, ContractError, labelled, returned_array
-from mcstudy.methods.needs import Need, Part
+from mcstudy.methods.functions import BadValues, ContractError, labelled, ours, returned_array
+from mcstudy.methods.parts import Needs, Part
 from mcstudy.methods.rules.spread import Spread
 from mcstudy.targets.labels import increasing_axes
+
+if TYPE_CHECKING:
+    from mcstudy.methods.assembly import Assembly, Case
+
 
 Limits = tuple[Array, Array]
 _DIMS = "horizon", "response", "shock"
@@ -26,7 +29,28 @@ class Rule(Protocol):
 
 
 class TailRule(Part):
-    """A built-in `Rule`. A new one needs only `limits`, and to say what it `needs`."""
+    """A built-in `Rule`. A new one needs only `limits`, and to set those flags that are true of it."""
+
+    needs_draws: ClassVar[bool] = False
+    needs_errors: ClassVar[bool] = False  # the sample's, and with draws each draw's own
+    uses_draws: ClassVar[bool] = False  # whether it may read them, so that their options count
+    uses_errors: ClassVar[bool] = False
+    uses_jackknife: ClassVar[bool] = False
+    has_sup_t: ClassVar[bool] = False
+    predicts: ClassVar[bool] = True  # whether it suits a random variable, as a forecast is
+    allows_weak_instruments: ClassVar[bool] = False
+
+    def needs(self, parts: "Assembly") -> Needs:
+        if not self.needs_errors:
+            return {}
+        why = "needs standard errors, and this estimator has no standard errors"
+        return {
+            why: parts.has_errors,
+            "needs the sample's lag order in each draw": parts.keeps_order,
+        }
+
+    def check(self, case: "Case") -> None:
+        """Raise InputError if it cannot serve these targets."""
 
     def limits(self, spread: Spread, tail: Array) -> Limits:
         """Limits (L, H, K, K) for the probability `tail` on each side, which broadcasts to that."""
@@ -37,7 +61,7 @@ class TailRule(Part):
         return None
 
     def sup_t(self, spread: Spread, families: list[Array], levels: Array, seed: int) -> Limits:
-        """Limits that cover each family jointly, for a rule that gives `Need.CALIBRATION`."""
+        """Limits that cover each family jointly, if it `has_sup_t`."""
         raise NotImplementedError
 
     def __call__(self, spread: Spread, level: float) -> Limits:
@@ -46,11 +70,12 @@ class TailRule(Part):
 
 
 class UsersRule(TailRule):
+    uses_draws = uses_errors = True
+
     function: Rule
 
-    @property
-    def gives(self) -> Collection[Need]:
-        return Need.USE_OF_ERRORS, Need.DRAWS  # it may read either, so their options mean something
+    def phrases(self) -> list[str]:
+        return [ours("rule for the limits", self.function)]
 
     def limits(self, spread: Spread, tail: Array) -> Limits:
         """It is called once for each level that some element needs."""
@@ -65,7 +90,7 @@ class UsersRule(TailRule):
         if spread.has_unread_centre and self._follows_draws(spread, level, (low, high)):
             warnings.warn(
                 f"{labelled('interval', self.function)} reads the draws and never `spread.centre`. "
-                "A VAR makes a projection's draws, so they lie around that centre and not around "
+                "Another model makes this estimator's draws, so they lie around that centre and not around "
                 "the estimate, and the limits can miss their level by far. Compare the draws with "
                 "spread.centre, or add spread.estimate - spread.centre to their quantiles.",
                 stacklevel=2,

@@ -7,20 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from mcstudy.errors import InputError
+from mcstudy.estimators.role import Measure, Ranking
 from mcstudy.kernels.jit import Array, read_only
 from mcstudy.kernels.order import quantiles
-from mcstudy.targets.dynamics import Dynamics
 
 Lazy = Callable[[], Array]
-Measure = Callable[[Array, Array], Array]  # of values (H, K, K, B) and loadings (H, K, K, R, B)
-
-
-@dataclass(frozen=True, eq=False)
-class Ranking:
-    """An order on whole draws, nearest first, and where the truth would stand in it."""
-
-    distances: Array  # (B,)
-    of_truth: Callable[[Dynamics], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +21,14 @@ class Evidence:
     draws: Lazy | None = None  # (H, K, K, B)
     centre: Lazy | None = None  # (H, K, K), the true value in the world that made the draws
     is_displaced: bool = False  # whether rules that read the draws move them from that centre
+    se: Lazy | None = None  # (H, K, K), asymptotic
     loadings: Lazy | None = None  # (H, K, K, R), a root of the asymptotic covariance
-    se: Lazy | None = None  # (H, K, K), the lengths of the loadings, found without them
     draw_se: Lazy | None = None  # (H, K, K, B)
     # A measure of the sample and of each draw, with their own asymptotic loadings.
     with_loadings: Callable[[Measure], tuple[Array, Array]] | None = None
     jackknife: Lazy | None = None  # (H, K, K, n - jackknife_block + 1)
     jackknife_block: int = 1  # how many consecutive rows each of those values leaves out
-    linearised: Lazy | None = None  # loadings at the mean of a model's draws
+    linearised: Callable[[], Array | None] | None = None  # loadings at the mean of a model's draws
     ranking: Callable[[], Ranking] | None = None
     mode: Lazy | None = None  # (H, K, K), at the model that comes first in a posterior's ranking
     nested: Callable[[list[Array]], list[tuple[Array, Array]]] | None = None
@@ -61,10 +52,8 @@ class Spread:
     @cached_property
     def se(self) -> Array:
         """The asymptotic standard errors if the estimator has them, and else those of the draws."""
-        if self.evidence.loadings is not None and self.evidence.se is not None:
+        if self.evidence.se is not None:
             return read_only(self.evidence.se())
-        if self.loadings is not None:
-            return read_only(np.sqrt((self.loadings**2).sum(axis=-1)))
         with np.errstate(invalid="ignore", over="ignore"):
             se = (self.lanes - self.lanes[..., :1]).std(axis=-1, ddof=1)
         return read_only(np.where(np.isnan(se) & ~np.isnan(self.estimate), np.inf, se))
@@ -144,7 +133,7 @@ class Spread:
     @cached_property
     def varies(self) -> Array:
         """False where the element has no variance, as a restricted impact response has none."""
-        if self.evidence.loadings is not None:
+        if self.evidence.se is not None:
             return np.asarray(self.se > 1e-9 * np.abs(self.estimate))
         low, high = self.lanes.min(axis=-1), self.lanes.max(axis=-1)
         with np.errstate(invalid="ignore"):
@@ -170,4 +159,7 @@ class Spread:
 
 
 def asymptotic(estimate: Array, loadings: Array) -> Spread:
-    return Spread(estimate, Evidence(loadings=lambda: loadings))
+    return Spread(
+        estimate,
+        Evidence(se=lambda: np.sqrt((loadings**2).sum(axis=-1)), loadings=lambda: loadings),
+    )

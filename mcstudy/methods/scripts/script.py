@@ -18,8 +18,8 @@ from mcstudy.methods.functions import ContractError
 from mcstudy.methods.scripts import field_names, sources
 from mcstudy.methods.scripts.interpreter import Died, Interpreter, ScriptError
 from mcstudy.methods.scripts.languages import LANGUAGES, Language, is_matlab
-from mcstudy.targets.base import frame_of
 from mcstudy.targets.frame import Frame
+from mcstudy.targets.users import as_target
 
 _ARRAYS = "lower", "upper", "estimate"
 
@@ -84,8 +84,8 @@ class Script:
         return words.union(map(field_names.axis_name, words)) if self._in_matlab else words
 
     @property
-    def corrections(self) -> tuple[str, ...]:
-        """The names of the corrections that have changed its results."""
+    def revisions(self) -> tuple[str, ...]:
+        """The names of the revisions that have changed its results."""
         first = re.search(rb"(?m)^\s*function\b[^=(]*", self.contents[0][1])
         is_open = self._language.name != "R" and first and b"varargout" in first[0]
         return ("varargout-estimate",) if is_open else ()
@@ -103,7 +103,7 @@ class Script:
     ) -> tuple[Array | None, Array | None, Array | None, dict[str, Array | float]]:
         """lower, upper, estimate, and a dict of any p-value and diagnostics."""
         data = np.asarray(y, dtype=float).reshape(len(y), -1)
-        frame, k = frame_of(query.target, data.shape[1]), data.shape[1]
+        frame, k = as_target(query.target).frame(data.shape[1]), data.shape[1]
         asked = {
             "horizons": np.asarray(query.horizons),
             "level": query.level,

@@ -1,1 +1,1 @@
-"""The second role: where uncertainty comes from, as bootstrap draws or as a posterior."""
+"""Sources of uncertainty, each of which gives a `Spread` for every target."""

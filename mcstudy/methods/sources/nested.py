@@ -1,42 +1,73 @@
-"""Standard errors from a bootstrap inside each draw (KL 12.2.6)."""
+"""A bootstrap inside each draw, which treats the draw as the sample (KL 12.2.6 and 12.11.1).
 
+It has the same scheme, correction and lag order as the outer one.
+"""
+
+import contextlib
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from mcstudy.estimators.batches import Series
+from mcstudy.estimators.fits import check_enough
+from mcstudy.estimators.role import Estimator
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import substream
-from mcstudy.methods.sources.world import World, inner_world, usable
-from mcstudy.targets.base import Request
+from mcstudy.methods.rules import covariance
+from mcstudy.methods.sources.world import World, inner_world
 
-_FIRST_STREAM = 11  # draw b's own bootstrap has substream 11 + b, as in the nested Wald set
-
-
-def _samples(world: World, count: int) -> Iterator[Array]:
-    for batch in world.batches(count):
-        assert isinstance(batch, Series)
-        yield from (batch.y[..., b].copy() for b in range(batch.y.shape[2]))
+_OF_THE_SAMPLE = 10  # the number of a substream. Draw b's own bootstrap has 11 + b
+_FAILURES = ArithmeticError, np.linalg.LinAlgError
 
 
-def nested_errors(world: World, count: int, inner: int, request: Request) -> list[Array]:
-    """For each target, the standard deviation (H, R, S, count) over each draw's own bootstrap.
+@dataclass(frozen=True)
+class Nested:
+    world: World
+    estimator: Estimator
+    count: int
+    inner: int
 
-    That bootstrap treats the draw as the sample, with the same scheme, correction and lag order.
-    Where it fails, or the target is infinite in some of its `inner` draws, the error is infinite.
-    """
-    targets, horizons = request.targets, request.horizons
-    shapes = [world.fits.values(target, horizons).shape[:-1] for target in targets]
-    errors = [np.full((*shape, count), np.inf) for shape in shapes]
-    for b, y in zip(range(count), _samples(world, count), strict=False):
-        try:
-            seed = substream(world.seed, _FIRST_STREAM + b)
-            own = inner_world(world.model, world.recipe, world.as_given(y, targets), seed)
-            fits = usable(own.estimator.finish(own.refit(own.estimator, inner)))
-        except (ArithmeticError, np.linalg.LinAlgError):
-            continue
-        for target, error in zip(targets, errors, strict=True):
-            with np.errstate(invalid="ignore", over="ignore"):
-                deviation = fits.values(target, horizons).std(axis=-1, ddof=1)
-            error[..., b] = np.where(np.isnan(deviation), np.inf, deviation)
-    return errors
+    def _draws(self) -> Iterator[tuple[int, Array]]:
+        """Each draw (T, K), with its number."""
+        batches = self.world.samples(self.count).as_data().series()
+        return enumerate(y[..., b].copy() for y in batches for b in range(y.shape[2]))
+
+    def _bootstrap(self, y: Array, stream: int) -> tuple[Estimator, Array]:
+        """The estimator in the world of `y`, and its values in that world's draws."""
+        world = inner_world(
+            self.world.model, self.world.recipe, y, substream(self.world.seed, stream)
+        )
+        estimator = self.estimator.for_inner_world(world.model)
+        found = estimator.estimates(world.samples(self.inner), with_errors=False)
+        check_enough(found.good)
+        return estimator, found.values
+
+    def errors(self) -> Array:
+        """The standard deviation (H, R, S, count) over each draw's own bootstrap. It is infinite
+        where that fails, or where the target is infinite in some of its draws."""
+        errors = np.full((*self.estimator.estimate.shape, self.count), np.inf)
+        for b, y in self._draws():
+            with contextlib.suppress(*_FAILURES), np.errstate(invalid="ignore", over="ignore"):
+                deviation = self._bootstrap(y, _OF_THE_SAMPLE + 1 + b)[1].std(axis=-1, ddof=1)
+                errors[..., b] = np.where(np.isnan(deviation), np.inf, deviation)
+        return errors
+
+    def wald_statistics(self, families: list[Array]) -> list[tuple[Array, Array]]:
+        """For each family, the factor of its bootstrap covariance and the draws of Inoue & Kilian's
+        W*. The sample and every draw get an inner bootstrap of the same size (KL eq. 12.11.2-3)."""
+
+        def centre_and_root(y: Array, stream: int) -> tuple[Array, Array]:
+            estimator, values = self._bootstrap(y, stream)
+            return estimator.estimate, (values - estimator.estimate[..., None]) / self.inner**0.5
+
+        root = centre_and_root(self.world.model.data, _OF_THE_SAMPLE)[1]
+        factors = [covariance.path_factor(root[family], 1e-12) for family in families]
+        found = np.full((len(families), self.count), np.inf)
+        for b, y in self._draws():
+            # A singular draw is infinitely far, which can only widen the set.
+            with contextlib.suppress(*_FAILURES):
+                centre, root = centre_and_root(y, _OF_THE_SAMPLE + 1 + b)
+                for n, family in enumerate(families):
+                    errors = (centre - self.estimator.estimate)[family]
+                    found[n, b] = covariance.distance(covariance.triangle(root[family]), errors)
+        return list(zip(factors, found, strict=True))

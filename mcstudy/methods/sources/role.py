@@ -1,173 +1,74 @@
-"""Resampling schemes (KL 12.2): each writes shocks, or picks rows of the regression."""
+"""The source role: where uncertainty comes from. It gives a `Spread` for each target."""
 
-import warnings
-from collections.abc import Callable, Collection, Mapping
-from typing import ClassVar, Protocol
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar
 
-import numpy as np
-from numpy.typing import ArrayLike
+from mcstudy.estimators.fitted import Fitted
+from mcstudy.methods.base import Sample
+from mcstudy.methods.models.spec import fitted
+from mcstudy.methods.parts import Fact, Part
+from mcstudy.methods.rules.spread import Spread
+from mcstudy.targets.request import Request
 
-from mcstudy.errors import InputError
-from mcstudy.kernels import layout
-from mcstudy.kernels.jit import Array
-from mcstudy.methods.base import seed_from
-from mcstudy.methods.functions import BadValues, ContractError, labelled, returned_array
-from mcstudy.methods.needs import Need, Part
-from mcstudy.methods.sources import variety
-from mcstudy.options import whole
-from mcstudy.targets.base import Request, is_structural
+if TYPE_CHECKING:
+    from mcstudy.methods.assembly import Assembly, Case
 
-# writer(draws, drift, out) puts drift (n, K) plus the shocks of those draws in out (n, K, B).
-Writer = Callable[[range, Array, Array], None]
-
-_NUMBERS_AT_ONCE = 2**23  # 64 MB of shocks from one call of a user's scheme
-_FEWEST_BLOCKS = 6
-_IGNORES_RNG, _LONG_BLOCKS = "scheme_ignores_rng", "scheme_has_long_blocks"  # diagnostics
+# One for each target, and the diagnostics. Those may grow as draws are made, when they are read.
+Spreads = tuple[list[Spread], dict[str, float]]
 
 
-class Scheme(Protocol):
-    """The role of `resample=`: from centred residuals (n, K), make shocks (draws, n, K)."""
+class Source(Part):
+    """A new one needs only `spreads`. By itself this class stands for none, as a test has none."""
 
-    def __call__(self, residuals: Array, draws: int, rng: np.random.Generator, /) -> ArrayLike: ...
+    gives_limits: ClassVar[bool] = False
+    has_draws: ClassVar[bool] = False
+    is_by_formula: ClassVar[bool] = False  # whether it only passes on what the estimator gives
+    allows_gmm: ClassVar[bool] = True
 
+    def spreads(self, parts: "Assembly", sample: Sample, request: Request, seed: int) -> Spreads:
+        raise NotImplementedError
 
-class Resampling(Part):
-    """What schemes of shocks and schemes of rows share."""
+    def fit(self, parts: "Assembly", sample: Sample, seed: int) -> Fitted:
+        """The method's model, with its correction, as this source has its draws fitted."""
+        model = fitted(sample, parts.spec)
+        return model.corrected(parts.correction.change(model, None)) if parts.correction else model
 
-    def check(self, rows: int) -> None:
-        """Raise InputError if a regression of so many rows cannot be resampled."""
-        if getattr(self, "length", 0) >= rows:
-            raise InputError(
-                f"resample={self!r} has blocks as long as the sample or longer: the regression "
-                f"has {rows} rows. Use a length well below that."
-            )
+    @property
+    def by_option(self) -> dict[str, Part]:
+        """The parts that it holds."""
+        return {}
 
-    def cautions(self, diagnostics: Mapping[str, float], periods: int) -> list[str]:
-        """Its part of `Method.cautions`."""
-        if _FEWEST_BLOCKS * getattr(self, "length", 0) <= periods:
-            return []
-        return [
-            f"resample={self!r} leaves fewer than six separate blocks in {periods} dates, so the "
-            "draws are too like the sample, and intervals and tests can miss their level by far. "
-            f"Use a length of at most {periods // _FEWEST_BLOCKS}."
-        ]
-
-    def caution(self, request: Request, robust_errors: bool) -> str | None:
-        """A warning, if the scheme is not valid for some of these targets."""
-        structural = any(map(is_structural, request.targets))
-        return self.structural_caution(robust_errors) if structural else None
-
-    def structural_caution(self, robust_errors: bool) -> str | None:
-        """A warning, if the scheme gets the error of the residual covariance wrong.
-
-        `robust_errors` says that draws are studentized by errors that allow for volatility clusters.
-        """
+    @property
+    def count(self) -> int | None:
+        """Of draws, if an option sets it."""
         return None
 
-
-class ShockScheme(Resampling):
-    """A built-in `Scheme`. A new one needs only `write`."""
-
-    # Whether draw b is the same however many draws are made, so that methods can share draws.
-    is_addressable: ClassVar[bool] = True
-    # Whether it draws single residuals with replacement, which one kernel does with the whole fit.
-    is_plain: ClassVar[bool] = False
+    @property
+    def nests_errors(self) -> bool:
+        """Whether each draw's standard errors come from a bootstrap of its own."""
+        return False
 
     @property
-    def gives(self) -> Collection[Need]:
-        return (Need.SHOCKS,)
+    def simulates_series(self) -> Fact:
+        return Fact(False, "")
 
-    @property
-    def keeps_dependence(self) -> bool:
-        """Whether the shocks may be serially correlated, as the residuals are."""
-        return True
+    def check(self, case: "Case") -> None:
+        """Raise InputError if it cannot serve this case, and warn if it misleads there."""
 
-    def write(self, residuals: Array, drift: Array, seed: int, draws: range, out: Array) -> None:
-        """Put `drift` (n, K) plus shocks like the centred `residuals` (K, n) in `out` (n, K, B)."""
-        raise NotImplementedError
+    def cautions(
+        self, parts: "Assembly", diagnostics: Mapping[str, float], periods: int, k: int
+    ) -> list[str]:
+        return []
 
-    def writer(self, residuals: Array, count: int, seed: int, notes: dict[str, float]) -> Writer:
-        """A writer for successive batches of `count` draws, the last perhaps running over. It may
-        add diagnostics to `notes`."""
-        return lambda draws, drift, out: self.write(residuals, drift, seed, draws, out)
-
-    def __call__(self, residuals: Array, draws: int, rng: np.random.Generator) -> Array:
-        given = np.array(residuals, dtype=float).reshape(len(residuals), -1)
-        self.check(len(given))
-        for caution in self.cautions({}, len(given)):
-            warnings.warn(caution, stacklevel=2)
-        out = np.empty((*given.shape, whole(draws, "draws", 1)))
-        self.write(given.T.copy(), np.zeros(given.shape), seed_from(rng), range(draws), out)
-        return np.moveaxis(out, -1, 0)
+    def memory(self, case: "Case") -> float:
+        return 0.0
 
 
-class RowScheme(Resampling):
-    """Draws rows of the regression. A new one needs only `rows`."""
-
-    @property
-    def needs(self) -> Collection[Need]:
-        return (Need.ROWS,)
-
-    def rows(self, count: int, seed: int, draws: range) -> Array:
-        """Row numbers (count, B), each below `count`."""
-        raise NotImplementedError
-
-
-class UsersScheme(ShockScheme):
-    """It is asked for all the draws at once, or where those are too many to hold, for a part of
-    them at a time from the same generator. The parts depend on the shapes alone."""
-
-    is_addressable = False
-    function: Scheme
-
-    def cautions(self, diagnostics: Mapping[str, float], periods: int) -> list[str]:
-        faults = {
-            _IGNORES_RNG: "ignores its `rng`, so the seed changes nothing, and every replication "
-            "of a study has the same draws, whose error does not average out. Draw from `rng`, and "
-            "do not seed a generator of your own.",
-            _LONG_BLOCKS: f"keeps runs of about a third of the {periods} dates or more, so the "
-            "draws are too like the sample, and intervals and tests can miss their level by far. "
-            f"Use blocks of at most {periods // _FEWEST_BLOCKS} dates.",
-        }
-        label = labelled("resample", self.function)
-        return [f"{label} {why}" for name, why in faults.items() if diagnostics.get(name, 0) > 0]
-
-    def writer(self, residuals: Array, count: int, seed: int, notes: dict[str, float]) -> Writer:
-        rng, label = np.random.default_rng(seed), labelled("resample", self.function)
-        (k, n), at_once = residuals.shape, max(8, _NUMBERS_AT_ONCE // residuals.size)
-        held, shocks = range(0), np.empty((0, n * k))
-
-        def make(generator: np.random.Generator) -> Array:
-            made = self.function(residuals.T.copy(), len(held), generator)
-            dims = {"draw": None, "time": None, "variable": range(k)}
-            return returned_array(made, label, "draws, n, K", (len(held), n, k), dims)
-
-        def check_first_part() -> None:
-            variety.check_variety(shocks, label)
-            if variety.has_long_blocks(shocks, residuals.T):
-                notes[_LONG_BLOCKS] = 1.0
-            if variety.ignores_generator(make, shocks, rng, seed):
-                notes[_IGNORES_RNG] = 1.0
-                if count > at_once:
-                    raise ContractError(
-                        f"{label} ignores its `rng`, and is asked for {at_once} draws at a time, "
-                        "so it would repeat them. Draw from `rng`."
-                    )
-
-        def write(draws: range, drift: Array, out: Array) -> None:
-            nonlocal held, shocks
-            lanes, first, stop = out.reshape(n * k, -1), draws.start, min(draws.stop, count)
-            while first < stop:
-                if first not in held:
-                    held = range(first, min(first + at_once, count))
-                    shocks = make(rng)
-                    if not first:
-                        check_first_part()
-                last = min(stop, held.stop)
-                part = shocks[first - held.start : last - held.start]
-                if not layout.to_lanes(part, drift, lanes, first - draws.start):
-                    raise BadValues(f"{label} returned NaN or infinite shocks")
-                first = last
-            lanes[:, stop - draws.start :] = lanes[:, :1]  # padding, whose results are dropped
-
-        return write
+def memory_of_draws(case: "Case", count: int | None = None, first_stage: int = 0) -> float:
+    """Bytes, roughly. Numerical derivatives take two draws for each parameter."""
+    k, request = case.k, case.request
+    parameters = k * k * (case.most_lags + 1)
+    cells = k * k * (max(request.last_needed, request.horizons[-1]) + 1)
+    per_draw = 4 * parameters + (2 + len(request.targets)) * cells
+    drawn = (count or 2 * parameters) * per_draw + 2 * first_stage * parameters
+    return 8.0 * (drawn + 64 * case.periods * k)

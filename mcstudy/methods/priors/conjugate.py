@@ -1,23 +1,21 @@
 """Conjugate priors for a VAR (KL 12.10.1), each written as dummy observations."""
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcstudy.dgp.processes import check_covariance
-from mcstudy.estimators import regression
 from mcstudy.estimators.controls import Controls, count_of
 from mcstudy.estimators.posterior import Dummies, VARPosterior, posterior
 from mcstudy.estimators.var import fit_one
 from mcstudy.kernels.jit import Array
-from mcstudy.methods.needs import Part
+from mcstudy.methods.priors.role import Prior
 
 
-class Prior(Part):
-    """A built-in `prior=`. A new one needs only `dummies`."""
-
-    is_flat_on_terms: ClassVar[bool] = True  # then the data may be detrended first
+class Conjugate(Prior):
+    is_conjugate = True
+    takes_controls = True  # it is flat on all deterministic terms, so the data may be detrended
 
     def dummies(self, y: Array, lags: int, terms: int, controls: Controls | None = None) -> Dummies:
         raise NotImplementedError
@@ -25,14 +23,18 @@ class Prior(Part):
     def posterior(
         self, y: Array, lags: int, terms: int, controls: Controls | None = None
     ) -> VARPosterior:
-        data = regression.detrended(y, terms) if self.is_flat_on_terms else y
-        return posterior(data, lags, terms, self.dummies(y, lags, terms, controls), controls)
+        dummies = self.dummies(y, lags, terms, controls)
+        return posterior(y, lags, terms, dummies, controls, detrends=self.takes_controls)
 
 
-class Diffuse(Prior):
+class Diffuse(Conjugate):
     """Flat on the coefficients. With `jeffreys`, each regressor costs a degree of freedom."""
 
     jeffreys: bool = False
+
+    @property
+    def is_default(self) -> bool:
+        return not self.jeffreys
 
     def dummies(self, y: Array, lags: int, terms: int, controls: Controls | None = None) -> Dummies:
         k = y.shape[1]
@@ -45,7 +47,7 @@ def prior_for(prior: Literal["jeffreys"] | Prior | None) -> Prior:
     return prior if isinstance(prior, Prior) else Diffuse(jeffreys=bool(prior))
 
 
-class Minnesota(Prior):
+class Minnesota(Conjugate):
     """The conjugate Minnesota prior, flat on deterministic terms.
 
     Each variable's first own lag has mean `own` (1: a random walk) and other slopes 0. The
@@ -63,6 +65,10 @@ class Minnesota(Prior):
     decay: float = 1.0
     own: float = 1.0
     sum_of_coefficients: float | None = None
+
+    def phrases(self) -> list[str]:
+        sums = "a sum-of-coefficients prior (Doan, Litterman and Sims, 1984)"
+        return ["a Minnesota prior", *[sums] * (self.sum_of_coefficients is not None)]
 
     def __post_init__(self) -> None:
         self._real("tightness", above=0)
@@ -85,11 +91,12 @@ class Minnesota(Prior):
         return rows, np.diag(s**2), k + 2
 
 
-class NormalInverseWishart(Prior):
+class NormalInverseWishart(Conjugate):
     """S ~ IW(scale, df), and A = [intercept, A_1, ..., A_p] normal around `mean` with variance
     `spread` (x) S. With trend="ct", the trend's column, centred in the sample, comes second."""
 
-    is_flat_on_terms = False
+    takes_controls = False
+    words = "a normal-inverse-Wishart prior"
     mean: ArrayLike
     spread: ArrayLike
     scale: ArrayLike

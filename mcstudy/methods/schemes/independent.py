@@ -8,9 +8,8 @@ import numpy as np
 
 from mcstudy.kernels import randomness
 from mcstudy.kernels.jit import Array
-from mcstudy.methods.sources.role import RowScheme, ShockScheme
-from mcstudy.targets.base import Request
-from mcstudy.targets.instrumented import instruments_of
+from mcstudy.methods.schemes.role import RowScheme, ShockScheme
+from mcstudy.targets.request import Request
 
 
 class IID(ShockScheme):
@@ -27,6 +26,8 @@ class IID(ShockScheme):
 class Gaussian(ShockScheme):
     """Normal shocks with the covariance of the residuals (KL 12.2.1)."""
 
+    words = "Gaussian draws"
+
     keeps_dependence = False
 
     def write(self, residuals: Array, drift: Array, seed: int, draws: range, out: Array) -> None:
@@ -34,6 +35,11 @@ class Gaussian(ShockScheme):
         factor = np.linalg.cholesky(residuals @ residuals.T / n)
         normals = randomness.normals(seed, draws, n * k).reshape(out.shape)
         randomness.combine(np.repeat(factor[None], n, axis=0), normals, drift, out)
+
+    def future(self, residuals: Array, steps: int, count: int, seed: int) -> Array:
+        k, n = residuals.shape
+        normals = randomness.normals(seed, range(count), steps * k).reshape(steps, k, -1)
+        return np.asarray(np.linalg.cholesky(residuals @ residuals.T / n) @ normals)
 
 
 Weights = Literal["normal", "rademacher", "mammen"]
@@ -45,6 +51,8 @@ class Wild(ShockScheme):
     `weights` is "normal", "rademacher" or "mammen".
     With `length` > 1, one weight serves a whole block: the wild block bootstrap (KL 12.2.5).
     """
+
+    words = "wild resampling (Gonçalves and Kilian, 2004)"
 
     weights: Weights = field(default="normal", kw_only=False)
     length: int = 1
@@ -74,7 +82,7 @@ class Wild(ShockScheme):
         randomness.combine(loadings, weights[:, None], drift, out)
 
     def caution(self, request: Request, robust_errors: bool) -> str | None:
-        if not instruments_of(request.targets):
+        if not request.instruments:
             return super().caution(request, robust_errors)
         return (
             "the wild bootstrap is invalid with an instrument: it gets the error of the "
@@ -92,6 +100,8 @@ class Wild(ShockScheme):
 
 class Pairs(RowScheme):
     """Rows of the regression drawn with replacement (KL 12.2.4)."""
+
+    words = "resampled pairs (Freedman, 1981)"
 
     def rows(self, count: int, seed: int, draws: range) -> Array:
         return randomness.integers(seed, draws, count, count)

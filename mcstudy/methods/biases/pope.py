@@ -1,6 +1,4 @@
-"""Pope's formula, evaluated at the corrected slopes rather than at those of least squares."""
-
-from collections.abc import Collection
+"""Pope's formula for the bias of the slopes, at those of least squares or at the corrected ones."""
 
 import numpy as np
 
@@ -8,23 +6,42 @@ from mcstudy.estimators.bias import pope, pope_seasonal
 from mcstudy.estimators.var_fit import VARFit, as_lanes, as_matrices
 from mcstudy.kernels.jit import Array
 from mcstudy.kernels.stability import is_stable
+from mcstudy.methods.assembly import Assembly
 from mcstudy.methods.biases.role import Formula
-from mcstudy.methods.needs import Need
+from mcstudy.methods.parts import Needs
 
 _MOST_STEPS = 100
 _TOLERANCE = 1e-8  # of a slope, with the variables in units of their residual standard deviations
 
 
-class IteratedPope(Formula):
+def _correction(fits: VARFit, slopes: Array, cov: Array) -> Array:
+    b = pope(slopes, cov, intercept=fits.terms == 1)
+    if fits.controls is not None:
+        b = b + pope_seasonal(slopes, cov, fits.controls.seasons)
+    return b / fits.n
+
+
+class Pope(Formula):
+    """Pope's (1990) first-order bias, -b / n (KL 12.3)."""
+
+    takes_exog = False
+    words = "an analytic bias correction (Pope, 1990)"
+
+    def needs(self, parts: Assembly) -> Needs:
+        return {**super().needs(parts), "has no formula for a trend": parts.has_no_trend}
+
+    def bias(self, fits: VARFit) -> Array:
+        return as_matrices(-_correction(fits, as_lanes(fits.ar), np.moveaxis(fits.cov, 0, -1)))
+
+
+class IteratedPope(Pope):
     """The slopes A that solve A = A_ls + b(A) / n, for Pope's (1990) b (KL 12.3).
 
     The iteration starts from least squares and keeps its covariance. It ends early at a step that
     is unstable, since b has no meaning there. A fit that does not settle keeps the first step.
     """
 
-    @property
-    def needs(self) -> Collection[Need]:
-        return (*super().needs, Need.NO_TREND)
+    words = "an iterated analytic bias correction (Pope, 1990)"
 
     def bias(self, fits: VARFit) -> Array:
         slopes, cov = as_lanes(fits.ar), np.moveaxis(fits.cov, 0, -1)
@@ -32,11 +49,7 @@ class IteratedPope(Formula):
         units = np.tile(scale, (fits.ar.shape[1], 1)) / scale[:, None]
 
         def step(at: Array, draws: Array) -> Array:
-            own = cov.take(draws, axis=-1)
-            b = pope(at, own, intercept=fits.terms == 1)
-            if fits.controls is not None:
-                b = b + pope_seasonal(at, own, fits.controls.seasons)
-            return b / fits.n
+            return _correction(fits, at, cov.take(draws, axis=-1))
 
         moving = np.arange(slopes.shape[-1])
         first = step(slopes, moving)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcstudy.kernels import randomness
 from mcstudy.kernels.jit import Array
-from mcstudy.methods.sources.role import RowScheme, ShockScheme
+from mcstudy.methods.schemes.role import RowScheme, ShockScheme
 
 
 def _block_rows(count: int, length: int, seed: int, draws: range) -> Array:
@@ -21,6 +21,8 @@ class MovingBlock(ShockScheme):
     A block that starts at a random date s gives u*_j = u_(s+j) - m_j for j < `length`, where m_j is
     the mean of u_(s+j) over all starts (Bruggemann, Jentsch & Trenkler 2016).
     """
+
+    words = "moving blocks of residuals (Brüggemann, Jentsch and Trenkler, 2016)"
 
     length: int = field(kw_only=False)
 
@@ -38,6 +40,8 @@ class MovingBlock(ShockScheme):
 class Stationary(ShockScheme):
     """Circular blocks of residuals whose lengths are geometric with mean `length` (KL 12.2.5)."""
 
+    words = "blocks of random length (Politis and Romano, 1994)"
+
     length: float = field(kw_only=False)
 
     def __post_init__(self) -> None:
@@ -53,6 +57,8 @@ class Stationary(ShockScheme):
 
 class BlocksOfBlocks(RowScheme):
     """Overlapping blocks of regression rows (KL 12.2.5)."""
+
+    words = "blocks of blocks (Kilian and Lütkepohl, 2017, section 12.2.5)"
 
     length: int = field(kw_only=False)
 

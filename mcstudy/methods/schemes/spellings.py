@@ -4,8 +4,8 @@ from typing import Literal
 
 from mcstudy.errors import InputError, suggest
 from mcstudy.methods.functions import check_signature, is_function
-from mcstudy.methods.sources.independent import IID, Gaussian, Pairs
-from mcstudy.methods.sources.role import RowScheme, Scheme, ShockScheme, UsersScheme
+from mcstudy.methods.schemes.independent import IID, Gaussian, Pairs
+from mcstudy.methods.schemes.role import RowScheme, Scheme, ShockScheme, UsersScheme
 
 Resample = Literal["iid", "gaussian", "pairs"] | Scheme | RowScheme
 

@@ -1,0 +1,55 @@
+"""What an estimator returns, as users see it: arrays with the samples first."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Literal, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcstudy.kernels.jit import Array
+from mcstudy.methods.base import Query
+
+
+class Estimates:
+    """An estimator's results for B samples. Make one as `mc.Estimates(estimate=, se=)`.
+
+    `estimate` and its standard errors `se` are (B, horizon, response, shock), and `se` is None if
+    there are none. The `estimates` of a built-in method also have `cov`, the covariance across
+    horizons of each path, as (B, response, shock, horizon, horizon). Those compute each array only
+    if it is read, and have NaN for a sample that cannot be fitted.
+    """
+
+    def __init__(self, *, estimate: ArrayLike, se: ArrayLike | None = None) -> None:
+        self._estimate, self._se = estimate, se
+
+    @property
+    def estimate(self) -> Array:
+        return cast(Array, self._estimate)  # as it was given, so that its labels can be checked
+
+    @property
+    def se(self) -> Array | None:
+        return cast(Array | None, self._se)
+
+    @property
+    def cov(self) -> Array | None:
+        return None
+
+    def __repr__(self) -> str:
+        return f"Estimates of shape {np.shape(self.estimate)}"
+
+    def __array__(self, dtype: object = None, copy: object = None) -> Array:
+        raise TypeError("an mc.Estimates is no array. Take its `.estimate`, or its `.se`.")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class EstimatorQuery(Query):
+    """The `query` of a user's estimator, which is the same in the sample and in all its draws.
+
+    So the built-ins that the function calls need be prepared only once, and in the long sample that
+    centres the draws they can keep the order that they chose for the sample.
+    """
+
+    stage: Literal["sample", "draws", "long sample"] = "sample"
+    prepared: dict[Hashable, object] = field(default_factory=dict, repr=False)
+    orders: dict[Hashable, int] = field(default_factory=dict, repr=False)

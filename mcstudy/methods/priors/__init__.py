@@ -1,0 +1,1 @@
+"""Priors, each of which turns a sample into a posterior."""

@@ -1,0 +1,1 @@
+"""Resampling schemes, which give a bootstrap its shocks or its rows."""

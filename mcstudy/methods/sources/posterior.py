@@ -1,0 +1,111 @@
+"""Uncertainty from a posterior (KL 12.10, 12.11.2). The estimate is the draws' median."""
+
+import functools
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mcstudy.estimators.fits import Fits
+from mcstudy.estimators.laws import Law
+from mcstudy.kernels.jit import Array
+from mcstudy.kernels.order import quantiles
+from mcstudy.methods.assembly import Assembly, Case
+from mcstudy.methods.base import Sample, substream
+from mcstudy.methods.models.spec import Spec
+from mcstudy.methods.parts import Part
+from mcstudy.methods.priors.role import Prior
+from mcstudy.methods.rules.spread import Evidence, Spread
+from mcstudy.methods.sources.role import Source, Spreads, memory_of_draws
+from mcstudy.targets.base import Target
+from mcstudy.targets.request import Request
+
+_FUTURE_SHOCKS, _FUTURE_DRIFT = 11, 12  # numbers of substreams
+_OVERCONFIDENT = (
+    "the default diffuse prior takes no degrees of freedom off for the regressors, and with this "
+    "many lags for the sample its residual covariance is too small. Intervals then cover less "
+    'often than their level, structural impact responses above all. Use prior="jeffreys" or '
+    "fewer lags."
+)
+
+
+class FromPosterior(Source):
+    has_draws = gives_limits = True
+
+    prior: Prior
+    draws: int
+
+    def spreads(self, parts: Assembly, sample: Sample, request: Request, seed: int) -> Spreads:
+        spec, horizons = parts.spec, request.horizons
+
+        def draw() -> tuple[Law, Fits, dict[str, float]]:
+            law, lags = spec.model.posterior(
+                sample.y, spec, sample.controls(spec.seasons), self.prior
+            )
+            fits, notes = law.draws(self.draws, seed)
+            return law, fits, {"lag_chosen": float(lags)} | notes
+
+        law, fits, notes = sample.once((self, spec, seed), draw)
+        ranking, modal = functools.cache(partial(law.ranking, fits)), law.modal()
+
+        def spread(target: Target) -> Spread:
+            if target.is_future:
+                seeds = substream(seed, _FUTURE_SHOCKS), substream(seed, _FUTURE_DRIFT)
+                paths = law.predictive(fits, max(horizons[-1], 1), seeds)
+                return around_median(target.of_path(paths, horizons))
+            known = Evidence(
+                linearised=partial(fits.linearised, target, horizons),
+                ranking=ranking,
+                mode=None if modal is None else lambda: modal.values(target, horizons)[..., 0],
+            )
+            return around_median(fits.values(target, horizons), known)
+
+        return list(map(spread, request.targets)), dict(notes)
+
+    @property
+    def by_option(self) -> dict[str, Part]:
+        return {"prior": self.prior}
+
+    @property
+    def count(self) -> int:
+        return self.draws
+
+    def check(self, case: Case) -> None:
+        spec, request = case.parts.spec, case.request
+        if spec.control_count(request) and not self.prior.takes_controls:
+            raise case.refuse("prior", "has no place for `seasons` or `exog`. Drop one.")
+        if request.has_forecast and not self.prior.is_conjugate:
+            raise case.refuse("prior", "makes no Forecast. Leave it out, or use mc.Minnesota().")
+        shape = case.periods, case.k, request.uses_covariance, request.exog
+        if not spec.lags.reads_data and self._is_overconfident(spec, case.most_lags, *shape):
+            warnings.warn(_OVERCONFIDENT, stacklevel=2)
+
+    def cautions(
+        self, parts: Assembly, diagnostics: Mapping[str, float], periods: int, k: int
+    ) -> list[str]:
+        spec, order = parts.spec, diagnostics.get("lag_chosen", 0)
+        is_so = spec.lags.reads_data and self._is_overconfident(spec, order, periods, k, True, 0)
+        return [_OVERCONFIDENT] * is_so
+
+    def _is_overconfident(
+        self, spec: Spec, order: float, periods: int, k: int, structural: bool, exog: int
+    ) -> bool:
+        """Whether the default prior takes a 90% interval's coverage below about 0.85.
+
+        With m regressors and n rows its covariance is too small by the share m / n. That narrows
+        every interval, and moves an own impact response by m / sqrt(2 n) standard errors.
+        """
+        regressors, rows = spec.terms + k * order + (spec.seasons or 1) - 1 + exog, periods - order
+        narrowed, moved = regressors > 0.23 * rows, regressors > 0.55 * (2 * rows) ** 0.5
+        is_diffuse = self.prior.is_default and spec.model.is_var
+        return is_diffuse and (narrowed or (structural and moved))
+
+    def memory(self, case: Case) -> float:
+        return memory_of_draws(case, self.draws)
+
+
+def around_median(draws: Array, known: Evidence | None = None) -> Spread:
+    median = quantiles(draws, np.array([0.5]))[..., 0]
+    return Spread(median, replace(known or Evidence(), draws=lambda: draws, is_median=True))
