@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from mcstudy.analysis.layout import PATH, labelled_dimensions
 from mcstudy.analysis.scores import Array
 from mcstudy.analysis.significance import material
 from mcstudy.design.evidence import MEASURES, Coordinates
+from mcstudy.keys.manifest import StoredCell
 from mcstudy.store.results import Results
 
 SHARES = ("coverage", "coverage_error", "joint_coverage")
@@ -167,7 +167,7 @@ def _places(results: Results, chosen: _Selection, statistic: str) -> list[tuple[
 def of(results: Results, statistic: str, sides: Sequence[object]) -> Iterator[tuple[int, Terms]]:
     """The terms of each side that is a selection, with that side's number."""
     chosen = {n: _Selection(results, x) for n, x in enumerate(sides) if isinstance(x, dict)}
-    by_stream: dict[str, list[tuple[int, dict[str, Any]]]] = {}
+    by_stream: dict[str, list[tuple[int, StoredCell]]] = {}
     for side, selection in chosen.items():
         for cell in selection.cells:
             by_stream.setdefault(results.stream(cell), []).append((side, cell))

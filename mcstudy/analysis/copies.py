@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from typing import Any
 
+from mcstudy.keys.manifest import StoredCell
 from mcstudy.store.results import Results
 
 
 def result_of(
-    results: Results, cell: dict[str, Any], methods: Collection[str], targets: Collection[str]
+    results: Results, cell: StoredCell, methods: Collection[str], targets: Collection[str]
 ) -> tuple[object, ...]:
     """Equal for two cells just if these methods have the same results and truths in both."""
     truth, known = results.truth(cell), results.coordinates["target"]
@@ -29,9 +29,9 @@ def ignored_axes(results: Results, methods: Collection[str], targets: Collection
     return found
 
 
-def without_copies(cells: list[dict[str, Any]], ignored: Collection[str]) -> list[dict[str, Any]]:
+def without_copies(cells: list[StoredCell], ignored: Collection[str]) -> list[StoredCell]:
     """The first of each set of `cells` that differ only on the `ignored` axes."""
-    first: dict[str, dict[str, Any]] = {}
+    first: dict[str, StoredCell] = {}
     for cell in cells:
         first.setdefault(repr([x for a, x in cell["values"].items() if a not in ignored]), cell)
     return list(first.values())

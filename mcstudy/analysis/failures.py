@@ -1,7 +1,7 @@
 """Which replications failed, and how far their unknown results could move a figure."""
 
 from collections.abc import Collection
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import xarray as xr
 
 from mcstudy.analysis.layout import CELL
 from mcstudy.analysis.scores import Array
+from mcstudy.keys.manifest import StoredCell
 from mcstudy.store.results import Results
 
 Numbers = TypeVar("Numbers", Array, xr.DataArray, pd.Series)
@@ -39,9 +40,7 @@ def gave_up(results: Results, method: str, rows: Array) -> Array:
     return np.asarray(found & ~rows["failed"])
 
 
-def scored_rows(
-    results: Results, cell: dict[str, Any], method: str, limit: int | None = None
-) -> Array:
+def scored_rows(results: Results, cell: StoredCell, method: str, limit: int | None = None) -> Array:
     """A result's replications, in which giving up looks like any other failure."""
     rows = results.record(cell, method, limit).rows
     if (lost := gave_up(results, method, rows)).any():
@@ -63,7 +62,7 @@ def share_range(share: Numbers, n: Numbers, failed: Numbers) -> tuple[Numbers, N
     return share * n / total, (share * n + failed) / total
 
 
-def errors_of(results: Results, cell: dict[str, Any], method: str) -> dict[int, str]:
+def errors_of(results: Results, cell: StoredCell, method: str) -> dict[int, str]:
     """Why each failed replication failed, in their order."""
     record = results.record(cell, method)
     lost = record.rows["replication"][gave_up(results, method, record.rows)].tolist()

@@ -4,15 +4,15 @@ They are left out of every average. That depends on the process and the target, 
 """
 
 import functools
-from typing import Any
 
 import numpy as np
 
 from mcstudy.analysis.scores import Array
+from mcstudy.keys.manifest import StoredCell
 from mcstudy.store.results import Results
 
 
-def fixed_elements(results: Results, cell: dict[str, Any]) -> Array:
+def fixed_elements(results: Results, cell: StoredCell) -> Array:
     """A mask (target, horizon, response, shock)."""
     truth = results.truth(cell)
     if "fixed" in cell:
@@ -39,7 +39,7 @@ def _fixed_values(description: str, k: int, horizons: tuple[int, ...]) -> Array 
     return None if target is None else probing.fixed_values(target, k, horizons)
 
 
-def _never_missed(results: Results, cell: dict[str, Any], g: int) -> Array:
+def _never_missed(results: Results, cell: StoredCell, g: int) -> Array:
     """Where every stored estimate is the truth. This serves for a user's target, whose code is
     not run when a folder is opened."""
     truth = results.truth(cell)[g]

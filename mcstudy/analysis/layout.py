@@ -90,7 +90,8 @@ class Filler:
 
 def study_attributes(results: Results) -> dict[str, Any]:
     study, progress = results.manifest, results.progress
-    facts = {name: study[name] for name in ("name", "format_version", "seed", "replications")}
+    entries = dict(study)
+    facts = {name: entries[name] for name in ("name", "format_version", "seed", "replications")}
     facts |= {"precision": study["precision"]} if study.get("precision") else {}
     return facts | {"finished": int(not progress.caution), "status": progress.caution or "finished"}
 

@@ -1,13 +1,13 @@
 """A result's limits, read a few responses at a time, so that a large one is never whole in memory."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from mcstudy.analysis import scores as sc
 from mcstudy.analysis.failures import ANSWERS, gave_up_on
 from mcstudy.analysis.scores import Array
+from mcstudy.keys.manifest import StoredCell
 from mcstudy.store.results import Results
 
 _HELD = 40 * 2**20  # bytes of one result
@@ -17,7 +17,7 @@ _LIMITS = ("lower", "upper", "gap_lower", "gap_upper")
 class Piecewise:
     """One cell and method. Its `replications` are in order, and giving up counts as `failed`."""
 
-    def __init__(self, results: Results, cell: dict[str, Any], method: str) -> None:
+    def __init__(self, results: Results, cell: StoredCell, method: str) -> None:
         self.results, self.cell, self.method = results, cell, method
         self.fields: set[str] = set()
         self._held: list[Array] | None = []

@@ -7,7 +7,6 @@ backend and every history gives the same. Cells that share their samples share t
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from mcstudy.analysis import scores as sc
 from mcstudy.analysis.failures import scored_rows
 from mcstudy.analysis.scores import Array
 from mcstudy.design.precision import replications_at
-from mcstudy.store.manifest import Manifest
+from mcstudy.keys.manifest import Manifest, StoredCell
 from mcstudy.store.results import Results
 
 
@@ -32,7 +31,7 @@ def next_size(coverage: Array, succeeded: Array, size: int, precision: float) ->
     return max(size, min(math.ceil(needed), replications_at(0.5, precision)))
 
 
-def _coverages(results: Results, cell: dict[str, Any], size: int) -> Iterator[Array]:
+def _coverages(results: Results, cell: StoredCell, size: int) -> Iterator[Array]:
     """Arrays (2, element) of coverages and of the replications behind them."""
     truth = results.truth(cell)
     for method in cell["keys"]:
@@ -45,10 +44,10 @@ def _coverages(results: Results, cell: dict[str, Any], size: int) -> Iterator[Ar
                 yield np.array([sc.average(found.covered, 0), count])[:, count > 0]
 
 
-def _stages(results: Results, cells: list[dict[str, Any]]) -> tuple[list[int], bool]:
+def _stages(results: Results, cells: list[StoredCell]) -> tuple[list[int], bool]:
     """So far, and whether they are final. A run with `where` may have left some cells alone."""
 
-    def have(cell: dict[str, Any], size: int) -> bool:
+    def have(cell: StoredCell, size: int) -> bool:
         return all(~results.stored.done(key) % (1 << size) == 0 for key in cell["keys"].values())
 
     stages = [results.manifest["replications"]]

@@ -14,6 +14,7 @@ from mcstudy.analysis.fixed import fixed_elements
 from mcstudy.analysis.layout import CELL, PATH, Filler
 from mcstudy.design.arrangement import lacked_by
 from mcstudy.design.grid import RESERVED
+from mcstudy.keys.manifest import StoredCell
 from mcstudy.store import summary_file
 from mcstudy.store.results import Results
 
@@ -96,7 +97,7 @@ def _one(out: Filler, results: Results, c: int, fixed: sc.Array, m: int) -> None
                 out.pair("rejection_rate", at, PAIR, sc.share_and_se(rejected))
 
 
-def _mean_truth(results: Results, cell: dict[str, Any]) -> sc.Array:
+def _mean_truth(results: Results, cell: StoredCell) -> sc.Array:
     """The cell's truth. A forecast has none, and gets the mean of the stored futures."""
     truth = results.truth(cell)
     for g in results.forecasts():

@@ -16,10 +16,10 @@ from mcstudy.job.description import describe
 from mcstudy.job.layout import Layout, lay_out
 from mcstudy.job.preparation import check_is_design, prepare
 from mcstudy.job.values import Job
+from mcstudy.keys.manifest import Manifest
 from mcstudy.machine import absolute
 from mcstudy.options import whole
 from mcstudy.store import conditions, inventory, manifest, progress, released, shares
-from mcstudy.store.manifest import Manifest
 from mcstudy.store.results import Results
 from mcstudy.store.selection import Selection, select
 
@@ -98,7 +98,8 @@ class Situation:
 
     def next_stage(self, files: Mapping[str, str]) -> "Situation":
         """Once this stage's work is stored. It has read those `files`."""
-        study = {name: value for name, value in self.study.items() if name != "stages"}
+        study = self.study.copy()
+        study.pop("stages", None)
         study["conditions"] = {**study["conditions"], **files}
         found = select(inventory.scan(self.folder, verify=False), study)
         return replace(self, study=study, stored=self.study, found=found, audited=None).planned()

@@ -202,7 +202,7 @@ class Study:
                 "that mc.run(design, ...) returns, or set study.design = design."
             )
         design = dataclasses.replace(
-            design or load_design(stored["provenance"]["design"]), seed=stored["seed"]
+            design or load_design(str(stored["provenance"]["design"])), seed=stored["seed"]
         )
         return replay(design, stored, method, replication, where)
 

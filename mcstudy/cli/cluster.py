@@ -76,7 +76,11 @@ def submit(
             raise InputError(f"{design} is a results folder already. Leave --out out.")
         out = absolute(design)
         study, last = manifest.read(out), last_submission.read(out)
-        design = study["provenance"]["design"]
+        if (origin := study["provenance"]["design"]) is None:
+            raise InputError(
+                f"{out} was run from Python, and names no design file. Give one, with --out."
+            )
+        design = origin
         if last and last.study == manifest.digest(study):
             where = where or last.where
             typer.echo(_repeating(out / last.design, design, where), err=True)

@@ -184,7 +184,7 @@ def replay(
 
     stored = api.stored_study(Path(design))
     if stored:
-        design, seed = stored["provenance"]["design"], stored["seed"] if seed is None else seed
+        design, seed = str(stored["provenance"]["design"]), stored["seed"] if seed is None else seed
         typer.echo(f"Loading {design}", err=True)
     loaded = common.load(design, None, None, seed)
     result = api.replay(loaded, stored, method, replication, common.parse_where(where), pdb, save)

@@ -8,8 +8,8 @@ from mcstudy.errors import RunError
 from mcstudy.job import contract
 from mcstudy.job.cautions import Caution
 from mcstudy.job.values import Job, is_built_in
+from mcstudy.keys.manifest import Manifest
 from mcstudy.store.inventory import Inventory
-from mcstudy.store.manifest import Manifest
 
 
 def of_stored(job: Job, stored: Manifest | None, found: Inventory) -> list[Caution] | None:

@@ -35,7 +35,9 @@ class Forecast:
 
 
 def _kind(job: Job, cell: int) -> Kind:
-    return plan.weight(job.cells[cell]), tuple(x[1] for x in job.cells[cell].made_of.values())
+    return plan.weight(job.cells[cell]), tuple(
+        one.method for one in job.cells[cell].made_of.values()
+    )
 
 
 def _seconds(job: Job, span: plan.Span, apart: bool) -> dict[str, float]:

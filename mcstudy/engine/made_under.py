@@ -3,10 +3,11 @@
 import json
 
 from mcstudy.job.values import Cell, Job
+from mcstudy.keys.manifest import Manifest
 from mcstudy.store import released
 from mcstudy.store.conditions import DOUBT, FILE, KEYWORDS, TARGETS, UNSETTLED
 from mcstudy.store.inventory import Inventory
-from mcstudy.store.manifest import Manifest, keys_of
+from mcstudy.store.manifest import keys_of
 
 
 def _files(checksums: dict[str, str | None]) -> dict[str, str]:
@@ -15,7 +16,7 @@ def _files(checksums: dict[str, str | None]) -> dict[str, str]:
 
 def of_rows(job: Job, cell: Cell, method: str) -> dict[str, str]:
     """For rows that this process has just computed."""
-    parts = [part for part in cell.made_of[method] if part in job.codes]
+    parts = [part for part in cell.made_of[method].parts if part in job.codes]
     found = {KEYWORDS + part: job.codes[part].keywords for part in parts}
     found |= {TARGETS: json.dumps(job.request.names)} if cell.reads_query(method) else {}
     return found | _files(job.files_read_for(cell, method))
@@ -50,7 +51,7 @@ def of_released(job: Job, stored: Manifest | None, found: Inventory) -> dict[str
     known = {key: conditions for key, conditions in known.items() if key in found.entries}
     for cell in job.cells if known else ():
         for method, key in cell.keys.items():
-            codes = [job.codes[part] for part in cell.made_of[method] if part in job.codes]
+            codes = [job.codes[part] for part in cell.made_of[method].parts if part in job.codes]
             may_read = any(code.may_read for code in codes) or job.files_read_for(cell, method)
             if key in known and may_read:
                 known[key] = known[key] | {DOUBT: released.READS_FILES}

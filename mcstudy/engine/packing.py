@@ -15,7 +15,7 @@ import cloudpickle
 
 from mcstudy.design.ownership import is_local
 from mcstudy.errors import InputError
-from mcstudy.job.values import Job
+from mcstudy.job.values import Job, Remembered
 
 _PROCESS = uuid.uuid4().hex
 
@@ -43,7 +43,7 @@ def pack(job: Job) -> bytes:
     job = replace(job, sender=(_PROCESS, os.getpid()))
     known = cloudpickle.list_registry_pickle_by_value()
     ours = [m for m in job.modules if m.__name__ not in known and sys.modules.get(m.__name__) is m]
-    job = replace(job, modules=[], names={})
+    job = replace(job, modules=[], names=Remembered({}, {}, []))
     with contextlib.suppress(Exception), contextlib.ExitStack() as stack:
         for module in ours:
             cloudpickle.register_pickle_by_value(module)

@@ -100,7 +100,7 @@ def _pilot(job: Job, spans: list[Span], count: int, lost: Mapping[Place, Lost]) 
     for span in spans:
         cell = job.cells[span.cell]
         for name in span.methods:
-            by_kind.setdefault((name, cell.made_of[name][1], cell.k), []).append(span)
+            by_kind.setdefault((name, cell.made_of[name].method, cell.k), []).append(span)
     generators = functools.partial(stream, job)
     cautions: list[Caution] = []
     paces: dict[str, float] = {}

@@ -3,23 +3,23 @@
 from mcstudy.design import grid
 from mcstudy.engine.plan import Span
 from mcstudy.job import history
+from mcstudy.keys.manifest import Manifest
 from mcstudy.store import spans
 from mcstudy.store.inventory import Entry
-from mcstudy.store.manifest import Manifest
 from mcstudy.store.selection import Selection
 from mcstudy.units import duration
 
 
 def explained(stored: Manifest | None, study: Manifest, found: Selection, work: list[Span]) -> str:
     """Empty if all the `work` is new."""
-    earlier = {grid.identity(cell["values"]): cell for cell in (stored or {}).get("cells", ())}
+    earlier = {grid.identity(cell["values"]): cell for cell in (stored["cells"] if stored else ())}
     redefined, reasons, count, seconds = {}, dict[str, None](), 0, 0.0
     for span in work if found.others or earlier else ():
         new, numbers = study["cells"][span.cell], spans.mask([(span.start, span.stop)])
-        old = earlier.get(grid.identity(new["values"]), {"keys": {}})
+        old = earlier.get(grid.identity(new["values"]))
         for name in span.methods:
             key, entries = new["keys"][name], list[Entry]()
-            if (before := old["keys"].get(name, key)) != key:
+            if old and (before := old["keys"].get(name, key)) != key:
                 if entries := found.others.get(before) or found.entries.get(before, []):
                     redefined[span.cell, name] = old, new, name
             else:

@@ -9,7 +9,7 @@ import platform
 import shlex
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import llvmlite.binding
 
@@ -23,6 +23,8 @@ from mcstudy.errors import InputError
 from mcstudy.job import contract
 from mcstudy.job.layout import Layout
 from mcstudy.job.values import Job
+from mcstudy.keys.manifest import Manifest, MethodWords, StoredCell, Wording
+from mcstudy.methods.base import Method
 from mcstudy.options import Options, name_of
 from mcstudy.targets.frame import around
 
@@ -92,13 +94,35 @@ def _layouts(
 
 
 def _ingredients(design: Design, job: Job) -> dict[str, object]:
-    """For the paragraph that describes the study: the kinds of process, and what `ByCell` made."""
+    """For the paragraph that describes the study: the kinds of process, what `ByCell` made, and
+    what the parts say of themselves."""
     made = {
         name: list(dict.fromkeys(_named(cell.methods[name]) for cell in job.cells))
         for name, method in design.methods.items()
         if isinstance(method, ByCell)
     }
-    return {"processes": sorted({type(cell.process).__name__ for cell in job.cells}), "made": made}
+    request, processes = job.request, {type(cell.process).__name__ for cell in job.cells}
+    forms = {name: {id(x := cell.methods[name]): x for cell in job.cells} for name in job.methods}
+    words = Wording(
+        methods={
+            name: [_in_words(one) for one in {_named(x): x for x in own.values()}.values()]
+            for name, own in forms.items()
+        },
+        targets={n: t.in_words(n) for n, t in zip(request.names, request.targets, strict=True)},
+    )
+    return {"processes": sorted(processes), "made": made, "words": words}
+
+
+def _in_words(method: object) -> MethodWords:
+    if isinstance(method, Method):
+        kind = method.kind or f"the method {type(method).__name__}"
+        return MethodWords(
+            kind=kind, phrases=method.phrases(), is_of_the_model=method.is_of_the_model
+        )
+    kind = f"our own procedure, the function {name_of(method)}".removesuffix(
+        ", the function <lambda>"
+    )
+    return MethodWords(kind=kind, phrases=[], is_of_the_model=False)
 
 
 def _check_in_grid(rows: list[dict[str, Any]], layout: Layout) -> None:
@@ -112,7 +136,7 @@ def _check_in_grid(rows: list[dict[str, Any]], layout: Layout) -> None:
             raise InputError(f"published: row {number} is for a cell that the grid does not have.")
 
 
-def describe(design: Design, job: Job, layout: Layout) -> dict[str, Any]:
+def describe(design: Design, job: Job, layout: Layout) -> Manifest:
     request, frame = job.request, around(cell.request.frame for cell in job.cells)
     coordinates: dict[str, list[Any]] = {
         "method_name": list(job.methods),
@@ -126,12 +150,12 @@ def describe(design: Design, job: Job, layout: Layout) -> dict[str, Any]:
     }
     published = design.published.as_data(coordinates) if design.published else None
     _check_in_grid(published["cells"] if published else [], layout)
-    cells: list[dict[str, Any]] = [
+    cells: list[StoredCell] = [
         {
             "values": cell.values,
             "variables": cell.k,
             "keys": cell.keys,
-            "made_of": cell.made_of,
+            "made_of": {name: one.as_list() for name, one in cell.made_of.items()},
             "truth": [x if math.isfinite(x) else str(x) for x in cell.truth.ravel().tolist()],
             "fixed": cell.fixed.ravel().nonzero()[0].tolist(),
         }
@@ -153,7 +177,7 @@ def describe(design: Design, job: Job, layout: Layout) -> dict[str, Any]:
             for name, target in zip(request.names, request.targets, strict=True)
         },
         "cells": cells,
-        **job.names,
+        **{name: one for name, one in job.names._asdict().items() if one or name != "shared"},
         "checks": contract.REVISION,
         **newer,
         "published": published,
@@ -176,4 +200,4 @@ def describe(design: Design, job: Job, layout: Layout) -> dict[str, Any]:
         shown = "name", "seed", "replications", "coordinates", "published", "claims", "figures"
         outline = job.declared, newer, [study[name] for name in shown], study.get("tables")
         study["outline"] = hashlib.sha256(json.dumps(outline).encode()).hexdigest()[:32]
-    return study
+    return cast(Manifest, study)  # built in the order that its digest depends on

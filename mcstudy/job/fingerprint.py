@@ -27,8 +27,9 @@ import numpy as np
 from mcstudy.design import installed
 from mcstudy.design.ownership import is_local
 from mcstudy.errors import InputError
-from mcstudy.job.likeness import Likeness, likeness_of
+from mcstudy.job.likeness import likeness_of
 from mcstudy.job.released_names import EXPORTS, QUALIFIED
+from mcstudy.keys.manifest import Likeness
 from mcstudy.options import Options, changed
 
 # Raise this when a change to shared numerics (streams, kernels) alters every result.

@@ -4,7 +4,8 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from mcstudy.job.identity import GIVEN, SET_TRUTH, Manifest
+from mcstudy.keys.key import GIVEN, SET_TRUTH
+from mcstudy.keys.manifest import Manifest, StoredCell, horizons_of, made_of
 
 
 def _runs(numbers: Sequence[Any]) -> str:
@@ -24,11 +25,11 @@ def _list_changes(what: str, before: Sequence[Any], after: Sequence[Any]) -> Ite
 
 
 def changes(
-    stored: Manifest, study: Manifest, pairs: list[tuple[Manifest, Manifest, str]]
+    stored: Manifest, study: Manifest, pairs: list[tuple[StoredCell, StoredCell, str]]
 ) -> list[str]:
     """Why results have new keys. `pairs` holds each one's stored cell, new cell and method."""
     before, after = stored["coordinates"], study["coordinates"]
-    horizons = [m.get("horizons", m["coordinates"]["horizon"]) for m in (stored, study)]
+    horizons = horizons_of(stored), horizons_of(study)
     found = [*_list_changes("horizon", *horizons)]
     for dim in ("level", "target"):
         found += _list_changes(dim, before[dim], after[dim])
@@ -43,7 +44,7 @@ def changes(
             elif old["truth"] != new["truth"] and not of_the_request:
                 found.append("the process or a target changed")
             elif not of_the_request:
-                corrected = new["made_of"][method][2 + len(after["target"]) :]
+                corrected = made_of(study, new)[method].words
                 why = (
                     f"was corrected ({', '.join(corrected)})"
                     if corrected
@@ -51,22 +52,25 @@ def changes(
                 )
                 found.append(f"method {method!r} {why}")
             continue
-        was, now = old["made_of"][method], new["made_of"][method]
-        found += ["the process changed"] * (was[0] != now[0])
-        found += [f"method {method!r} changed"] * (was[1] != now[1])
+        was, now = made_of(stored, old)[method], made_of(study, new)[method]
+        found += ["the process changed"] * (was.process != now.process)
+        found += [f"method {method!r} changed"] * (was.method != now.method)
         parts = [
-            dict(zip(m["target"], one[2:], strict=False))
+            dict(zip(m["target"], one.targets, strict=True))
             for m, one in ((before, was), (after, now))
         ]
         found += [
             f"target {t!r} changed" for t, part in parts[1].items() if parts[0].get(t, part) != part
         ]
-        words = set(was[2 + len(parts[0]) :]) ^ set(now[2 + len(parts[1]) :])
+        words, are_same_parts = (
+            set(was.words) ^ set(now.words),
+            (was.method, was.targets) == (now.method, now.targets),
+        )
         for word in sorted(words):
             if word.startswith(f"{GIVEN}file "):  # format 2 put some versions of a file in the key
                 found.append(f"an earlier release stored {method!r}, which reads files as it runs")
-            elif word.startswith(SET_TRUTH) and was[1:] == [x for x in now[1:] if x != word]:
+            elif word.startswith(SET_TRUTH) and are_same_parts and words == {word} <= {*now.words}:
                 found.append(f"method {method!r} was corrected (each cell's set has its own truth)")
-            elif word in now and was[:2] == now[:2] and parts[0] == parts[1] and not of_the_request:
+            elif word in now.words and was.parts == now.parts and not of_the_request:
                 found.append(f"method {method!r} was corrected ({word})")
     return list(dict.fromkeys(found)) or ["the targets' order changed"]

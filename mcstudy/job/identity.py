@@ -2,7 +2,6 @@
 
 import ast
 import contextlib
-import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,12 +11,7 @@ from numpy.typing import NDArray
 
 from mcstudy.design import grid
 from mcstudy.job.likeness import Names, alike
-
-Manifest = Mapping[str, Any]
-# How the words in a key begin for what a plug-in reads besides its data, and for a time limit.
-GIVEN, TIMEOUT = "given ", "timeout "
-FUTURE = "periods simulated beyond the sample: "
-SET_TRUTH = "a set is judged against the truth of "
+from mcstudy.keys.manifest import Manifest, horizons_of, made_of
 
 
 def same_but_for_rounding(first: object, second: object) -> bool:
@@ -61,14 +55,14 @@ class Identities:
     `earlier` manifest takes its name, and so its stream and its stored results."""
 
     def __init__(self, earlier: Manifest | None) -> None:
-        self._earlier = earlier or {}
-        self._cells = {_place(cell["values"]): cell for cell in self._earlier.get("cells", ())}
-        self.parts = Names(self._earlier.get("parts", {}))
-        self.streams: dict[str, str] = dict(self._earlier.get("streams", {}))
+        self._earlier = earlier
+        self._cells = {_place(one["values"]): one for one in earlier["cells"]} if earlier else {}
+        self.parts = Names(earlier.get("parts", {}) if earlier else {})
+        self.streams = dict(earlier.get("streams", {}) if earlier else {})
 
     def respelt(self, cells: list[grid.Cell]) -> list[grid.Cell]:
         """The cells, with each computed value replaced by the one that is stored for it."""
-        coordinates = self._earlier.get("coordinates", {})
+        coordinates = self._earlier["coordinates"] if self._earlier else {}
         changes = {
             axis: _respelt([cell[axis] for cell in cells], coordinates.get(axis, ()))
             for axis in cells[0]
@@ -78,7 +72,8 @@ class Identities:
     def stream(self, values: grid.Cell, label: grid.Cell, tidy: grid.Cell) -> str:
         """What seeds a cell. `tidy` is its values with the zeros of computed axes made exact."""
         rounded, exact = _place({a: grid.rounded(v) for a, v in tidy.items()}), _place(values)
-        first_release = "parts" not in self._earlier and _place(label) in self._cells
+        earlier = self._earlier
+        first_release = earlier and "parts" not in earlier and _place(label) in self._cells
         if first_release and rounded != exact:  # which seeded a cell by its exact values
             self.streams[rounded] = exact
         return self.streams.get(rounded, rounded)
@@ -90,29 +85,14 @@ class Identities:
 
         Only for the very same `process` may a number that is tiny beside the others be a zero.
         """
-        cell = self._cells.get(_place(label), {})
-        stored = np.array(cell.get("truth", ()), dtype=float)
-        if stored.size != truth.size:
+        cell = self._cells.get(_place(label))
+        if not (self._earlier and cell) or len(cell["truth"]) != truth.size:
             return truth
-        stored = stored.reshape(truth.shape)
+        stored = np.array(cell["truth"], dtype=float).reshape(truth.shape)
         size = np.where(np.isfinite(truth), np.abs(truth), 0).max(axis=(1, 2, 3), keepdims=True)
-        size *= any(parts[0] == process for parts in cell.get("made_of", {}).values())
+        size *= any(one.process == process for one in made_of(self._earlier, cell).values())
         close = np.isclose(truth, stored, rtol=1e-9, atol=1e-13 * size, equal_nan=True)
         return stored if close.all() else truth
-
-
-def result_key(
-    seed: int,
-    stream: str,
-    made_of: Sequence[str],
-    horizons: tuple[int, ...],
-    levels: tuple[float, ...],
-    targets: int,
-) -> str:
-    """`made_of` names the process, the method and the `targets`, and then any corrections."""
-    process, method, *rest = made_of
-    described = (seed, stream, process, rest[:targets]), method, horizons, levels, *rest[targets:]
-    return hashlib.sha256(repr(described).encode()).hexdigest()[:24]
 
 
 def keys_in(widest: Manifest, study: Manifest) -> dict[str, str] | None:
@@ -121,10 +101,7 @@ def keys_in(widest: Manifest, study: Manifest) -> dict[str, str] | None:
     if "parts" not in study or "parts" not in widest:  # the first release kept no likenesses
         known = {key for cell in widest["cells"] for key in cell["keys"].values()}
         return keys if known.issuperset(keys) else None
-    asked = [
-        (m["seed"], m.get("horizons", m["coordinates"]["horizon"]), m["coordinates"]["level"])
-        for m in (study, widest)
-    ]
+    asked = [(m["seed"], horizons_of(m), m["coordinates"]["level"]) for m in (study, widest)]
     if asked[0] != asked[1]:
         return None
 
@@ -141,7 +118,8 @@ def keys_in(widest: Manifest, study: Manifest) -> dict[str, str] | None:
     twins = dict(zip(map(_place, as_values(widest)), widest["cells"], strict=True))
     places = Identities(widest).respelt(as_values(study))
     for cell, place in zip(study["cells"], places, strict=True):
-        twin = twins.get(_place(place), {"made_of": {}})
+        if (twin := twins.get(_place(place))) is None:
+            return None
         for name, parts in cell["made_of"].items():
             same = [
                 other

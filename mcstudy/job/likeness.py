@@ -10,28 +10,18 @@ import bisect
 import hashlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.design.grid import is_typed
+from mcstudy.keys.manifest import Likeness
 
 Floats = NDArray[np.float64]
 
 _NOISE = 1e-12
 _SKETCH = 12  # numbers kept of a part, however many it has
 _TOLERANCE = 2e-8  # between rounding error and a real change such as 1e-6, both relative
-
-
-class Likeness(TypedDict):
-    shape: str  # a digest of everything but the floats
-    keywords: str  # a digest of the keywords in its calls
-    typed: bool  # whether every float is short, and so was not computed
-    own: NotRequired[list[float]]  # a sketch of the floats, each on its own scale
-    # Format 2 kept only a sketch on the scale of each array, which is blind to its small numbers.
-    sketch: list[float]
-    has_small: NotRequired[bool]
 
 
 def _sums(parts: Sequence[Floats]) -> list[float]:

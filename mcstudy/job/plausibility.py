@@ -49,7 +49,9 @@ def _idle_axis(job: Job, axis: str) -> Findings | None:
     if not all(np.array_equal(a.truth, b.truth, equal_nan=True) for a, b in pairs):
         return None
     if any(
-        [x[1:] for x in a.made_of.values()] != [x[1:] for x in b.made_of.values()] for a, b in pairs
+        one._replace(process="") != b.made_of[name]._replace(process="")
+        for a, b in pairs
+        for name, one in a.made_of.items()
     ):
         return None
     for pair in pairs:

@@ -18,13 +18,14 @@ from mcstudy.job import seeding, sharing, unidentified
 from mcstudy.job.cautions import Caution, sentences
 from mcstudy.job.files_read import READERS, FilesRead
 from mcstudy.job.fingerprint import Fingerprint, Fingerprinter
-from mcstudy.job.identity import FUTURE, GIVEN, SET_TRUTH, TIMEOUT, Manifest, result_key
 from mcstudy.job.layout import Layout, lay_out
 from mcstudy.job.listening import listening
 from mcstudy.job.revisions import revisions
 from mcstudy.job.truth import Truth, Truths
-from mcstudy.job.values import TRUTHS, Cell, Code, Job, is_built_in
+from mcstudy.job.values import TRUTHS, Cell, Code, Job, Remembered, is_built_in
 from mcstudy.kernels.jit import Array, JitDisabled
+from mcstudy.keys.key import FUTURE, GIVEN, SET_TRUTH, TIMEOUT, MadeOf
+from mcstudy.keys.manifest import Manifest
 from mcstudy.machine import working_directory
 from mcstudy.methods.base import Method
 from mcstudy.methods.plugin import Plugin
@@ -71,7 +72,7 @@ class _Preparation:
     def __init__(
         self, design: Design, earlier: Manifest | None, layout: Layout, numbers: Sequence[int]
     ) -> None:
-        self.design, self.earlier, self.identities = design, earlier or {}, layout.identities
+        self.design, self.identities = design, layout.identities
         self.layout, self.numbers = layout, numbers
         self.request, self.data_axes = design.request, design.data_axes
         self.fingerprint = Fingerprinter(design.file.parent if design.file else None)
@@ -87,7 +88,7 @@ class _Preparation:
             )
             for name, target in zip(self.request.names, self.request.targets, strict=True)
         ]
-        self._spoilt: set[str] = set(self.earlier.get("shared", ()))  # see `sharing.mark`
+        self._spoilt = set(earlier.get("shared", ()) if earlier else ())  # see `sharing.mark`
         self._processes: dict[str, tuple[sharing.Watched, str, list[str]]] = {}
         self._methods: dict[tuple[str, str], _Chosen] = {}
         self._revisions: dict[object, tuple[list[str], list[str]]] = {}
@@ -149,11 +150,9 @@ class _Preparation:
             modules=list(self.fingerprint.modules.values()),
             imports=self.fingerprint.imports,
             file=design.file,
-            names={
-                "parts": self.identities.parts.known,
-                "streams": self.identities.streams,
-                **({"shared": sorted(self._spoilt)} if self._spoilt else {}),
-            },
+            names=Remembered(
+                self.identities.parts.known, self.identities.streams, sorted(self._spoilt)
+            ),
             codes=self._codes,
             files=self._files,
             seeding=frozenset(self._seeding),
@@ -196,20 +195,22 @@ class _Preparation:
             for name, one in chosen.items()
         }
         made_of = {
-            name: [
+            name: MadeOf(
                 process_name,
                 one.name,
-                *self.targets,
-                *reaches,
-                *checked[name][0],
-                *self._once_shared(stream, process_name, one.name),
-                *self._given(visible[name]),
-                *self._set_truths(one.method, values),
-                *([f"{TIMEOUT}{design.timeout!r}"] if design.timeout else []),
-            ]
+                tuple(self.targets),
+                (
+                    *reaches,
+                    *checked[name][0],
+                    *self._once_shared(stream, process_name, one.name),
+                    *self._given(visible[name]),
+                    *self._set_truths(one.method, values),
+                    *([f"{TIMEOUT}{design.timeout!r}"] if design.timeout else []),
+                ),
+            )
             for name, one in chosen.items()
         }
-        asked = self.request.horizons, self.request.levels, len(self.targets)
+        asked = design.seed, stream, self.request.horizons, self.request.levels
         cell = Cell(
             values=label,
             identity=stream,
@@ -220,9 +221,7 @@ class _Preparation:
             fixed=truth.fixed,
             methods={name: one.method for name, one in chosen.items()},
             visible=visible,
-            keys={
-                n: result_key(design.seed, stream, parts, *asked) for n, parts in made_of.items()
-            },
+            keys={name: one.key(*asked) for name, one in made_of.items()},
             made_of=made_of,
         )
         self._shared.add(cell, values, {None: watched} | {n: x.watched for n, x in chosen.items()})

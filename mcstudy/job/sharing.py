@@ -162,7 +162,7 @@ class SharedState:
         """The `mark` of each part that later cells have altered. If there are any, every part goes
         back to how it was made."""
         spoilt = {
-            mark(cell.process_name if name is None else cell.made_of[name][1], cell.identity)
+            mark(cell.process_name if name is None else cell.made_of[name].method, cell.identity)
             for cell, name, watched in self._changed
             if _acted_otherwise(job, Use(cell, name, watched))
         }

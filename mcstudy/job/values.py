@@ -16,6 +16,8 @@ from mcstudy.errors import InputError
 from mcstudy.job.cautions import Caution, Place
 from mcstudy.job.files_read import FilesRead
 from mcstudy.kernels.jit import Array
+from mcstudy.keys.key import MadeOf
+from mcstudy.keys.manifest import Likeness
 from mcstudy.methods import plugin
 from mcstudy.methods.base import LIMITS, Contains, Method, Query, Sample
 from mcstudy.targets.dynamics import of_process
@@ -47,6 +49,14 @@ class Code(NamedTuple):
     may_read: bool  # it calls something there that reads a file
 
 
+class Remembered(NamedTuple):
+    """The names that a folder keeps, under these entries of its manifest."""
+
+    parts: dict[str, Likeness]
+    streams: dict[str, str]
+    shared: list[str]
+
+
 @dataclass(frozen=True, eq=False)
 class Cell:
     values: grid.Cell  # as the results label them
@@ -59,7 +69,7 @@ class Cell:
     methods: dict[str, plugin.Plugin]
     visible: dict[str, grid.Cell]  # for each method, its `query.cell`
     keys: dict[str, str]  # for each method, the identity of its results
-    made_of: dict[str, list[str]]  # for each method, the names behind its key
+    made_of: dict[str, MadeOf]  # for each method, the names behind its key
 
     @property
     def periods(self) -> int:
@@ -67,7 +77,7 @@ class Cell:
 
     @property
     def process_name(self) -> str:
-        return next(iter(self.made_of.values()))[0]
+        return next(iter(self.made_of.values())).process
 
     @cached_property
     def defined(self) -> Array:
@@ -115,7 +125,7 @@ class Job:
     modules: list[ModuleType]  # the user's own, whose code travels with the job
     imports: dict[str, ModuleType]  # those of them that functions import as they run
     file: Path | None
-    names: dict[str, Any]  # of parts and streams, for the folder to remember
+    names: Remembered
     codes: dict[str, Code]  # by the name of each part that is or holds the user's code
     files: FilesRead
     seeding: frozenset[str] = frozenset()  # the names of the parts whose code may set a seed
@@ -139,14 +149,14 @@ class Job:
 
     def can_crash(self, cell: Cell, method: str) -> bool:
         return any(
-            part in self.codes and self.codes[part].can_crash for part in cell.made_of[method]
+            part in self.codes and self.codes[part].can_crash for part in cell.made_of[method].parts
         )
 
     def files_read_for(self, cell: Cell, method: str) -> dict[str, str | None]:
         """The checksum of each file that has gone into this result, as far as this process knows."""
         if not self.files.readings:
             return {}
-        parts = cell.made_of[method]
+        parts = cell.made_of[method].parts
         codes = (self.codes[part].functions for part in parts if part in self.codes)
         return self.files.read_by({TRUTHS, *parts}.union(*codes))
 
@@ -177,7 +187,7 @@ class Job:
 
     def answer(self, cell: Cell, name: str, sample: Sample, fresh: plugin.Streams) -> Answer:
         """One method on one sample. Raises if it fails."""
-        with self._watching(*cell.made_of[name][1:]):
+        with self._watching(cell.made_of[name].method, *cell.made_of[name].targets):
             out = plugin.apply(cell.methods[name], sample, cell.request, fresh, cell.visible[name])
         plugin.verify(out, cell.defined)
         names = ("estimate", *LIMITS, "p_value")

@@ -32,9 +32,9 @@ def verdict(results: Results, summary: xr.Dataset) -> tuple[str, bool]:
     study, parts, passed = results.manifest, [], not results.progress.caution
     if study.get("claims"):
         parts.append(text.claims(claims.judge(results)))
-    if study.get("published"):
+    if table := study.get("published"):
         found = tables.agreement_of(results, summary)
-        parts.append(text.published(found, study["published"]))
+        parts.append(text.published(found, table))
         passed &= found.passed
     if not parts:
         return text.overview(results, summary, most=200), passed

@@ -156,11 +156,11 @@ def _of_several_kinds(
 
 
 def agreement_of(results: Results, summary: xr.Dataset) -> published.Agreement:
-    if not results.manifest.get("published"):
+    if not (table := results.manifest.get("published")):
         raise InputError(
             "the design has no published table. Attach one with published=mc.Published(...)."
         )
-    found = published.agreement(results, summary, results.manifest["published"])
+    found = published.agreement(results, summary, table)
     for dim in PATH:  # a parameter's place on a dimension that it lacks is no label
         lacks = found.cells["target"].map(lambda name, dim=dim: dim in results.lacking(name))
         if lacks.any():

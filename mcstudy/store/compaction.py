@@ -5,8 +5,8 @@ import contextlib
 from collections.abc import Collection
 from pathlib import Path
 
+from mcstudy.keys.manifest import Manifest
 from mcstudy.store import blocks, files, inventory, retrying
-from mcstudy.store.manifest import Manifest
 from mcstudy.store.selection import select
 
 _TIDY = 8  # a folder with no more blocks than this is left alone

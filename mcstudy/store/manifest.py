@@ -6,15 +6,15 @@ import json
 import os
 import stat
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from mcstudy.errors import InputError
+from mcstudy.keys.manifest import Manifest
 from mcstudy.store import files, retrying, shares, summary_metadata
 
 FORMAT_VERSION = 3
 NAME = "study.json"
 _MADE_BY_RUNS = "blocks", "cautions", "damaged", shares.FOLDER
-Manifest = dict[str, Any]
 _REQUIRED = ("name", "replications", "axes", "coordinates", "methods", "cells", "provenance")
 _INCIDENTAL = {
     "provenance", "format_version", "methods", "targets", "parts", "streams", "made_of", "fixed",
@@ -51,7 +51,7 @@ def read(folder: Path) -> Manifest:
         if manifest.get("format_version") in (1, 2, 3) and all(
             name in manifest for name in _REQUIRED
         ):
-            return shares.pooled(manifest, shares.stored(folder))
+            return shares.pooled(cast(Manifest, manifest), shares.stored(folder))
     raise DamagedManifest(
         f"{folder / NAME} is damaged, or not mcstudy's. If the folder is a study's, run its design "
         "again: that rewrites the file, and keeps the results that say how they were made."
@@ -109,8 +109,10 @@ def sizes(manifest: Manifest) -> list[int]:
 
 def size_flags(manifest: Manifest) -> list[str]:
     """The command-line flags that give a design the size and the seed of this study."""
-    name = "precision" if "precision" in manifest else "replications"
-    return [f"--{name}", str(manifest[name]), "--seed", str(manifest["seed"])]
+    size = ["--replications", str(manifest["replications"])]
+    if "precision" in manifest:
+        size = ["--precision", str(manifest["precision"])]
+    return [*size, "--seed", str(manifest["seed"])]
 
 
 def digest(manifest: Manifest) -> str:

@@ -3,12 +3,13 @@
 import contextlib
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from mcstudy.errors import InputError
 from mcstudy.job.identity import keys_in
+from mcstudy.keys.manifest import Manifest
 from mcstudy.store import blocks, conditions, inventory, manifest, released, shares
 from mcstudy.store.conditions import DOUBT
-from mcstudy.store.manifest import Manifest
 from mcstudy.store.selection import Selection, select
 
 _SIZE = "replications", "precision"
@@ -32,10 +33,7 @@ def merge_folders(sources: list[Path], out: Path) -> list[Path]:
     }
     folders = {folder: _in_todays_format(study, reading) for folder, study in folders.items()}
     found = {folder: select(scans[folder], study) for folder, study in folders.items()}
-    merged = {
-        name: x for name, x in widest.items() if name not in ("precision", "stages", "settled")
-    }
-    merged |= {name: largest[name] for name in _SIZE if name in largest}
+    merged = _with_size_of(widest, largest)
     merged |= {
         "format_version": manifest.FORMAT_VERSION,
         "conditions": _common_conditions(widest, folders, found),
@@ -97,3 +95,10 @@ def _copy(source: Selection, renaming: dict[str, str], held: Selection, out: Pat
     if lacking := [key for key in source.entries if source.done(key) & ~held.done(renaming[key])]:
         with contextlib.closing(blocks.Reader(source)) as reader:
             blocks.save(out, (replace(reader.record(key), key=renaming[key]) for key in lacking))
+
+
+def _with_size_of(study: Manifest, other: Manifest) -> Manifest:
+    entries = {
+        name: x for name, x in study.items() if name not in ("precision", "stages", "settled")
+    }
+    return cast(Manifest, entries | {name: x for name, x in other.items() if name in _SIZE})

@@ -2,8 +2,8 @@
 
 import hashlib
 from dataclasses import dataclass
-from typing import Any
 
+from mcstudy.keys.manifest import Label
 from mcstudy.store import conditions, manifest
 from mcstudy.store.selection import Selection
 
@@ -13,7 +13,7 @@ SUMMARY_REVISION = 3
 
 @dataclass(frozen=True)
 class Count:
-    cell: dict[str, Any]
+    cell: dict[str, Label]
     method: str
     done: int  # failures included
     failed: int  # with an error; those that gave up show only in their rows

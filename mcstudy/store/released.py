@@ -2,10 +2,11 @@
 
 import hashlib
 import json
-from typing import Any
+from typing import Literal
 
+from mcstudy.keys.manifest import Asked, Manifest, horizons_of, made_of
 from mcstudy.store.conditions import DOUBT, FILE, KEYWORDS, TARGETS
-from mcstudy.store.manifest import Manifest, digest
+from mcstudy.store.manifest import digest
 
 READS_FILES = (
     "mcstudy was upgraded, and the earlier release could pool results from several versions of a "
@@ -52,14 +53,15 @@ def _was_narrowed(study: Manifest) -> bool:
     if not (earlier := study.get("earlier")):
         return False
     known = study["coordinates"]
-    own: dict[str, Any] = {
-        "targets": next(iter(study["cells"][0]["made_of"].values()))[2:][: len(known["target"])],
-        "horizons": study.get("horizons", known["horizon"]),
+    own: Asked = {
+        "targets": list(next(iter(made_of(study, study["cells"][0]).values())).targets),
+        "horizons": horizons_of(study),
         "levels": known["level"],
     }
+    names: tuple[Literal["targets", "horizons", "levels"], ...] = "targets", "horizons", "levels"
     return any(
-        all({*own[name]} <= {*asked[name]} for name in own)
-        and any(own[name] != asked[name] for name in own)
+        all({*own[name]} <= {*asked[name]} for name in names)
+        and any(own[name] != asked[name] for name in names)
         for asked in earlier
     )
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.errors import InputError
+from mcstudy.keys.manifest import StoredCell
 from mcstudy.store import blocks, inventory, manifest, progress, stamps
 from mcstudy.store.selection import Selection, select
 
@@ -25,7 +26,7 @@ class Results:
         self.manifest = manifest.read(folder) if study is None else study
         if found is not None:
             vars(self)["stored"] = found
-        self.cells: list[dict[str, Any]] = self.manifest["cells"]
+        self.cells: list[StoredCell] = self.manifest["cells"]
         self.axes: list[str] = self.manifest["axes"]
         self.data_axes: list[str] = self.manifest.get("data_axes") or self.axes
         self.coordinates: dict[str, list[Any]] = self.manifest["coordinates"]
@@ -114,7 +115,7 @@ class Results:
         if "_reader" in vars(self):
             self._reader.close()
 
-    def replications(self, cell: dict[str, Any]) -> int:
+    def replications(self, cell: StoredCell) -> int:
         return self._sizes[id(cell)]
 
     @cached_property
@@ -125,7 +126,7 @@ class Results:
     def _sizes(self) -> dict[int, int]:
         return dict(zip(map(id, self.cells), manifest.sizes(self.manifest), strict=True))
 
-    def record(self, cell: dict[str, Any], method: str, limit: int | None = None) -> blocks.Record:
+    def record(self, cell: StoredCell, method: str, limit: int | None = None) -> blocks.Record:
         wanted = min(limit or self.most_replications, self.replications(cell))
         while True:
             try:
@@ -136,7 +137,7 @@ class Results:
         self._give_truth(cell, record.rows)
         return record
 
-    def batches(self, cell: dict[str, Any], method: str) -> Iterator[NDArray[Any]]:
+    def batches(self, cell: StoredCell, method: str) -> Iterator[NDArray[Any]]:
         """The rows of `record` a few at a time, in no order. Each batch has its own fields."""
         wanted = np.ones(self.replications(cell), bool)
         while True:
@@ -153,7 +154,7 @@ class Results:
         for name in ("_reader", "stored"):
             vars(self).pop(name, None)
 
-    def _give_truth(self, cell: dict[str, Any], rows: NDArray[Any]) -> None:
+    def _give_truth(self, cell: StoredCell, rows: NDArray[Any]) -> None:
         """Only a forecast's truth is the row's own. Cells that share rows may differ in the rest."""
         if "truth" in (rows.dtype.names or ()):
             truth = self.truth(cell)
@@ -172,7 +173,7 @@ class Results:
                 found[method].update(*(e.fields for e in self.stored.entries.get(key, ())))
         return found
 
-    def truth(self, cell: dict[str, Any]) -> NDArray[Any]:
+    def truth(self, cell: StoredCell) -> NDArray[Any]:
         """(target, horizon, response, shock)."""
         shape = cell.get("shape", (-1, cell["variables"], cell["variables"]))
         return np.array(cell["truth"], dtype=float).reshape(len(self.coordinates["target"]), *shape)
@@ -188,11 +189,11 @@ class Results:
         names = self.coordinates["target"]
         return [g for g, name in enumerate(names) if name in self.manifest.get("forecasts", ())]
 
-    def stream(self, cell: dict[str, Any]) -> str:
+    def stream(self, cell: StoredCell) -> str:
         """Equal for cells that differ only in a tuning value, and so share their samples."""
         return repr([cell["values"][axis] for axis in self.data_axes])
 
-    def place(self, cell: dict[str, Any]) -> dict[str, int]:
+    def place(self, cell: StoredCell) -> dict[str, int]:
         """The cell's index on each grid axis."""
         return {axis: self._places[axis][cell["values"][axis]] for axis in self.axes}
 

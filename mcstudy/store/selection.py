@@ -5,9 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+from mcstudy.keys.manifest import Manifest
 from mcstudy.store import conditions, released
 from mcstudy.store.inventory import Entry, Inventory
-from mcstudy.store.manifest import Manifest, keys_of
+from mcstudy.store.manifest import keys_of
 
 
 @dataclass

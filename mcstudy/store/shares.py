@@ -10,20 +10,27 @@ import json
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, cast
 
+from mcstudy.keys.manifest import Likeness, Manifest, StoredCell
 from mcstudy.store import files, retrying
 
-Described = dict[str, Any]
 FOLDER = "shares"
 
 
-def cells_by_number(study: Described) -> dict[int, Described]:
+class Share(TypedDict):
+    outline: str
+    numbers: list[int]
+    cells: list[StoredCell]
+    parts: dict[str, Likeness]
+
+
+def cells_by_number(study: Manifest | Share) -> dict[int, StoredCell]:
     numbers = study.get("numbers", range(len(study["cells"])))
     return dict(zip(numbers, study["cells"], strict=True))
 
 
-def pooled(study: Described, others: Iterable[Described]) -> Described:
+def pooled(study: Manifest, others: Iterable[Manifest | Share]) -> Manifest:
     """`study` with the cells that it lacks, from those `others` that have its outline."""
     if not study.get("unbuilt"):
         return study
@@ -34,27 +41,37 @@ def pooled(study: Described, others: Iterable[Described]) -> Described:
             cells.setdefault(number, cell)
         parts.update(other["parts"])
     numbers = sorted(cells)
-    listed = {"cells": [cells[number] for number in numbers], "numbers": numbers}
-    return study | listed | {"parts": parts, "unbuilt": total - len(cells)}
+    listed = [cells[number] for number in numbers]
+    return study | {
+        "cells": listed,
+        "numbers": numbers,
+        "parts": parts,
+        "unbuilt": total - len(cells),
+    }
 
 
-def stored(folder: Path) -> Iterator[Described]:
+def stored(folder: Path) -> Iterator[Share]:
     """A share that is lost or damaged is described again by the next run that has its cells."""
     for name in retrying.names(folder / FOLDER):
         with contextlib.suppress(OSError, ValueError):
             if name.endswith(".json"):
-                yield dict(json.loads(retrying.content(folder / FOLDER / name)))
+                yield cast(Share, dict(json.loads(retrying.content(folder / FOLDER / name))))
 
 
-def add(folder: Path, study: Described) -> None:
+def add(folder: Path, study: Manifest) -> None:
     own = {part for cell in study["cells"] for parts in cell["made_of"].values() for part in parts}
-    share = {name: study[name] for name in ("outline", "numbers", "cells")}
-    share["parts"] = {name: likeness for name, likeness in study["parts"].items() if name in own}
+    parts = {name: likeness for name, likeness in study["parts"].items() if name in own}
+    share = Share(
+        outline=study["outline"], numbers=study["numbers"], cells=study["cells"], parts=parts
+    )
     files.write(folder / FOLDER / f"{uuid.uuid4().hex}.json", json.dumps(share).encode())
 
 
-def whole(study: Described) -> Described:
+def whole(study: Manifest) -> Manifest:
     """As one run would have described it, if every cell is built."""
     if study.get("unbuilt"):
         return study
-    return {name: value for name, value in study.items() if name not in ("numbers", "unbuilt")}
+    study = study.copy()
+    study.pop("numbers", None)
+    study.pop("unbuilt", None)
+    return study

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from mcstudy.keys.manifest import Manifest
 from mcstudy.store import (
     conditions,
     files,
@@ -17,7 +18,6 @@ from mcstudy.store import (
     released,
     summary_metadata,
 )
-from mcstudy.store.manifest import Manifest
 from mcstudy.store.selection import Selection
 
 _FILE = "stamp.json"

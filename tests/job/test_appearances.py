@@ -472,7 +472,7 @@ def test_a_script_whose_estimate_was_lost_gets_a_new_key(tmp_path):
             grid={"T": [30]},
             methods={"m": mc.Script(tmp_path / "mine.m")},
         )
-        return prepare(design).cells[0].made_of["m"][3:]
+        return list(prepare(design).cells[0].made_of["m"].words)
 
     assert (made_of("varargout"), made_of("[lower, upper]")) == (["varargout-estimate"], [])
 

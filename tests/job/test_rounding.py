@@ -174,7 +174,7 @@ def test_plugins_that_differ_in_a_keyword_are_never_pooled(tmp_path):
 
 def test_a_plugin_that_may_have_used_a_wrong_number_gets_a_new_key():
     def made_of(method):
-        return prepare(design_with(methods={"m": method})).cells[0].made_of["m"][3:]
+        return list(prepare(design_with(methods={"m": method})).cells[0].made_of["m"].words)
 
     held = mc.PesaventoRossi(lags=2)
     assert made_of(lambda y, q, rng: mc.Delta(lags=1)(y, q, rng)) == []

@@ -94,6 +94,6 @@ def test_all_three_run_in_a_study_through_every_source(tmp_path):
     assert (abs(summary["bias"]) < 0.03).all()
     coverage = summary["coverage"].drop_sel(method_name="point").mean(["horizon", "response"])
     assert (coverage > 0.9 - 3 * np.sqrt(0.09 / 40)).all()
-    paragraph = next((tmp_path / "paper").glob("*.md")).read_text()
+    paragraph = " ".join(study.report().read_text().split())
     for words in ("deviations of forecast errors", "a ridge VAR", "flat on stable VARs"):
         assert words in paragraph

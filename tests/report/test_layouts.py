@@ -9,7 +9,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from conftest import run
+from conftest import run, small_design
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -20,8 +20,12 @@ import mcstudy as mc
 from mcstudy.analysis.pooling import Precision
 from mcstudy.design.arrangement import arrange
 from mcstudy.design.grid import cells_of
+from mcstudy.job.description import describe
+from mcstudy.job.layout import lay_out
+from mcstudy.job.preparation import prepare
 from mcstudy.report.entries import Entry
 from mcstudy.report.paragraph import method_in_words
+from mcstudy.report.released_wording import wording_of
 
 ONE = {"target": "cholesky", "response": "y2", "shock": "y1"}
 MAIN = mc.Table(
@@ -281,6 +285,12 @@ def test_the_printed_tables_have_their_printed_shape(name, shape):
     ],
 )
 def test_methods_in_words(method, said, unsaid):
-    words = method_in_words([repr(method)])
-    assert re.search(said, words)
-    assert not re.search(unsaid, words)
+    design = small_design(methods={"m": method})
+    study = describe(design, prepare(design), lay_out(design, None))
+    for wording in (
+        study["provenance"]["words"],
+        wording_of(study),
+    ):  # today's, and a released folder's
+        words = method_in_words(wording["methods"]["m"])
+        assert re.search(said, words)
+        assert not re.search(unsaid, words)

@@ -1,0 +1,1 @@
+"""What identifies a result: fingerprints of its parts, their revisions, and the manifest's types."""
