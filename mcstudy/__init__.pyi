@@ -52,12 +52,12 @@ from .methods.models.arfima import LocalWhittle as LocalWhittle
 from .methods.models.arfima import Whittle as Whittle
 from .methods.models.autoregression import Differences as Differences
 from .methods.models.autoregression import Pretest as Pretest
+from .methods.models.criteria import AIC as AIC
+from .methods.models.criteria import BIC as BIC
+from .methods.models.criteria import HQ as HQ
+from .methods.models.criteria import AICc as AICc
 from .methods.models.error_correction import Johansen as Johansen
 from .methods.models.fractional_var import FractionalVAR as FractionalVAR
-from .methods.models.orders import AIC as AIC
-from .methods.models.orders import BIC as BIC
-from .methods.models.orders import HQ as HQ
-from .methods.models.orders import AICc as AICc
 from .methods.models.orders import Hybrid as Hybrid
 from .methods.models.orders import LogSquared as LogSquared
 from .methods.models.orders import Order as Order

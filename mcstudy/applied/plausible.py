@@ -15,7 +15,8 @@ from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import Sample
 from mcstudy.methods.doors.delta import PointEstimate
 from mcstudy.methods.models.arfima import LocalWhittle
-from mcstudy.methods.models.orders import AIC, Order
+from mcstudy.methods.models.criteria import AIC
+from mcstudy.methods.models.orders import Order
 
 _NEARLY_ONE = 0.999
 

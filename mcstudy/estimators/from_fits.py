@@ -13,7 +13,7 @@ from mcstudy.estimators.fitted import Fitted
 from mcstudy.estimators.path import as_sieve
 from mcstudy.estimators.role import Drawn, Estimator, Measure, Ranking
 from mcstudy.estimators.samples import Samples
-from mcstudy.kernels.algebra import cholesky, inner_products, matmul, solve_lower
+from mcstudy.kernels.algebra import cholesky, inner_products, solve_lower
 from mcstudy.kernels.jit import Array
 from mcstudy.targets.base import Target
 from mcstudy.targets.dynamics import Dynamics, Horizons
@@ -185,35 +185,3 @@ def _distance(fits: Fits, centre: Array, k: int) -> Array:
     root, errors = fits.root[free], (fits.params - centre)[free]
     white = solve_lower(cholesky(inner_products(root, root)), errors[:, None])
     return np.asarray(np.nan_to_num((white**2).sum(axis=(0, 1)), nan=np.inf))
-
-
-class Forecaster(FromFits):
-    """For a target that is the sample's future (KL 12.12.1). Every path starts from the sample's own
-    last observations, whatever sample gave its parameters."""
-
-    def _of_path(self, ahead: Array) -> Array:
-        return self.target.of_path(self.model.path_of_data(ahead), self.horizons)
-
-    @cached_property
-    def _expected(self) -> Array:
-        no_shocks = np.zeros((max(self.horizons[-1], 1), len(self.model.slopes), 1))
-        return self.model.ahead(self.model.fits, no_shocks)
-
-    @cached_property
-    def estimate(self) -> Array:
-        return self._of_path(self._expected)[..., 0]
-
-    def _values(self, fits: Fits, samples: Samples) -> Array:
-        shocks = samples.future_shocks(len(self._expected), fits.params.shape[1])
-        return self._of_path(self.model.ahead(fits, shocks))
-
-    def linearised(self, samples: Samples, with_errors: bool) -> None:
-        return None
-
-    @cached_property
-    def _loadings(self) -> Array:
-        """The error of future shocks, plus that of the coefficients by the delta method."""
-        ahead, dynamics = self._expected[..., 0], self.model.fits.dynamics
-        responses = matmul(dynamics.ma(tuple(range(len(ahead)))), cholesky(dynamics.cov))[..., 0]
-        root = self.model.forecast_loadings(ahead, responses)
-        return self.target.of_path(np.concatenate([np.zeros_like(root[:1]), root]), self.horizons)

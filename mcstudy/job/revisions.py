@@ -19,7 +19,7 @@ from mcstudy.methods.doors.near_unit import PesaventoRossi
 from mcstudy.methods.doors.path_test import PathTest
 from mcstudy.methods.doors.projection import LocalProjection
 from mcstudy.methods.driver import Assembled
-from mcstudy.methods.models.orders import AIC
+from mcstudy.methods.models.criteria import AIC
 from mcstudy.methods.rules.bands import COMMON
 from mcstudy.methods.schemes.role import RowScheme, ShockScheme
 from mcstudy.methods.schemes.spellings import scheme_for

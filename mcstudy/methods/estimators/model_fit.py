@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from mcstudy.estimators.fitted import Fitted
 from mcstudy.estimators.fitted_var import side_by_side_fits
-from mcstudy.estimators.from_fits import Forecaster, FromFits
+from mcstudy.estimators.forecaster import Forecaster
+from mcstudy.estimators.from_fits import FromFits
 from mcstudy.estimators.role import Estimator
 from mcstudy.methods.assembly import Assembly, Case
 from mcstudy.methods.base import Sample

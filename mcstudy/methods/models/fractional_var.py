@@ -20,7 +20,8 @@ from mcstudy.estimators.regression import SINGULAR
 from mcstudy.estimators.var import split
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import OFTEN
-from mcstudy.methods.models.orders import Criterion, OrderRule, check_order
+from mcstudy.methods.models.criteria import Criterion
+from mcstudy.methods.models.orders import OrderRule, check_order
 from mcstudy.methods.models.role import Model
 from mcstudy.methods.models.spec import Spec
 from mcstudy.methods.priors.role import Prior
