@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mcstudy.estimators import johansen, unit_root
+from mcstudy.estimators import unit_root
+from mcstudy.estimators.vecm import johansen
 from mcstudy.kernels import var
 
 T, BATCH = 1000, 200

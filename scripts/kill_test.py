@@ -73,7 +73,7 @@ def main() -> None:
         multiprocessing.get_context("forkserver"),
     )
     context.set_forkserver_preload(
-        ["mcstudy.api.run", "mcstudy.methods.doors.bootstrap", "xarray", "zarr", "dask.array"]
+        ["mcstudy.api.run", "mcstudy.methods.intervals.bootstrap", "xarray", "zarr", "dask.array"]
     )
     lengths: dict[str, float] = {}
     hits: Counter[str] = Counter()

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import mcstudy as mc
-from mcstudy.job.fingerprint import Fingerprinter
-from mcstudy.job.revisions import revisions
+from mcstudy.keys.fingerprint import Fingerprinter
+from mcstudy.keys.revisions import revisions
 from mcstudy.methods.base import Sample
 from mcstudy.methods.biases.built_in import correction_for
 from mcstudy.methods.models.autoregression import LEVELS

@@ -11,7 +11,7 @@ import typing
 import pytest
 from conftest import ROOT, write
 
-from mcstudy.job.fingerprint import Fingerprinter
+from mcstudy.keys.fingerprint import Fingerprinter
 
 
 @pytest.fixture
@@ -104,7 +104,7 @@ def install(folder, version, source):
 def keys(folder, on_path=True):
     """Of a library's function, and of the user's own in the same folder."""
     code = (
-        "import intervals, own; from mcstudy.job.fingerprint import Fingerprinter; "
+        "import intervals, own; from mcstudy.keys.fingerprint import Fingerprinter; "
         "print(*(Fingerprinter()(module.width, '').digest for module in (intervals, own)))"
     )
     path = os.pathsep.join(map(str, [ROOT, *[folder] * on_path]))

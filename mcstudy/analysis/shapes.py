@@ -14,7 +14,7 @@ import xarray as xr
 
 from mcstudy.analysis import coordinates, layout
 from mcstudy.analysis.layout import CELL
-from mcstudy.engine.resources import granted_memory
+from mcstudy.engine.machine.resources import granted_memory
 from mcstudy.errors import InputError
 from mcstudy.store.results import Results
 from mcstudy.units import size

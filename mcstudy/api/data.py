@@ -9,7 +9,7 @@ import scipy.linalg
 import xarray as xr
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
-from mcstudy.api import far_values, frames
+from mcstudy.api import frames, outliers
 from mcstudy.errors import InputError
 from mcstudy.estimators.controls import exog_label
 from mcstudy.kernels.jit import Array
@@ -86,10 +86,10 @@ def as_data(y: Any, instruments: tuple[int, ...] = ()) -> tuple[Array, list[str]
     if isinstance(y, pd.DataFrame):
         frames.check_columns(names, y.index)
         frames.check_index(y.index, gaps_known="dropped" in y.attrs)  # as read_data's are
-    if isinstance(y, pd.DataFrame) or far_values.may_hold_marks(data):
+    if isinstance(y, pd.DataFrame) or outliers.may_hold_marks(data):
         index = y.index if isinstance(y, pd.DataFrame) else pd.RangeIndex(len(data))
         places = (f"column {name!r}" for name in names)
-        far_values.warn_of_far_values(data, places, index, "keep a stretch of rows without it")
+        outliers.warn_of_far_values(data, places, index, "keep a stretch of rows without it")
     return data, names
 
 
@@ -144,8 +144,8 @@ def as_exog(exog: Any, y: Any, data: Array) -> Array | None:
     for j, column in enumerate(columns.T):
         if (column[:, None] == data).all(axis=0).any():
             raise InputError(f"{places[j]} is also a column of y. Leave it out of one.")
-    if is_frame or far_values.may_hold_marks(columns):
-        far_values.warn_of_far_values(columns, places, rows, "keep a stretch of rows without it")
+    if is_frame or outliers.may_hold_marks(columns):
+        outliers.warn_of_far_values(columns, places, rows, "keep a stretch of rows without it")
     return columns
 
 

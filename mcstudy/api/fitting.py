@@ -11,16 +11,17 @@ from numpy.typing import ArrayLike
 from mcstudy.api.data import as_exog, as_sample
 from mcstudy.api.seasons import check_seasons
 from mcstudy.errors import InputError, suggest
-from mcstudy.estimators import johansen, regression
+from mcstudy.estimators import regression
 from mcstudy.estimators.batches import Series, batch_ranges
 from mcstudy.estimators.controls import controls_for
 from mcstudy.estimators.fits import joined
 from mcstudy.estimators.fitted import Fitted
-from mcstudy.estimators.var import LeastSquares, VARForm, split
+from mcstudy.estimators.var.least_squares import LeastSquares, VARForm, split
 from mcstudy.estimators.var_fit import VARFit, as_matrices, drift_coefficients
+from mcstudy.estimators.vecm import johansen
 from mcstudy.kernels import layout
 from mcstudy.kernels.jit import Array, aligned
-from mcstudy.methods.doors.delta import PointEstimate
+from mcstudy.methods.intervals.delta import PointEstimate
 from mcstudy.methods.models.error_correction import Deterministic, Johansen
 from mcstudy.methods.models.orders import Hybrid, Order
 from mcstudy.methods.models.spec import Divisor, Spec, Trend, fitted

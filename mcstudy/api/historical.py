@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from mcstudy.api.data import as_data, check_rank
 from mcstudy.design import request as checks
 from mcstudy.errors import EstimationError, InputError
-from mcstudy.estimators import historical, regression
+from mcstudy.estimators import regression
 from mcstudy.estimators.fits import Fits
-from mcstudy.estimators.var import VARForm, split
+from mcstudy.estimators.var import historical
+from mcstudy.estimators.var.least_squares import VARForm, split
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import Sample, seed_from
-from mcstudy.methods.doors.posterior import Posterior
 from mcstudy.methods.driver import limits
+from mcstudy.methods.intervals.posterior import Posterior
 from mcstudy.methods.models.orders import Hybrid
 from mcstudy.methods.priors.conjugate import Conjugate, prior_for
 from mcstudy.methods.sources.posterior import around_median

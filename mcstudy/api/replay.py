@@ -19,8 +19,8 @@ from mcstudy.engine import streams
 from mcstudy.engine.progress import say
 from mcstudy.engine.replication import one_thread, stream
 from mcstudy.errors import InputError, RunError, suggest
+from mcstudy.job.compiled import DIAGNOSTIC, Answer, Cell, Job
 from mcstudy.job.preparation import prepare
-from mcstudy.job.values import DIAGNOSTIC, Answer, Cell, Job
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import Outcome
 from mcstudy.options import whole

@@ -19,21 +19,14 @@ from mcstudy.api.situation import Folder, Situation, assess, claimed
 from mcstudy.api.study import Study, finished_off, summary_by_cell
 from mcstudy.design.design import Design
 from mcstudy.design.loading import beside
-from mcstudy.engine import (
-    cautions,
-    crash_marks,
-    isolation,
-    losses,
-    pools,
-    resources,
-    runner,
-    supervisor,
-)
+from mcstudy.engine import cautions, pools, runner
+from mcstudy.engine.isolation import containment, crash_marks, losses, supervisor
+from mcstudy.engine.machine import resources
 from mcstudy.engine.packing import can_pack
 from mcstudy.engine.progress import say
 from mcstudy.errors import InputError, RunError
 from mcstudy.job.cautions import Caution, sentences
-from mcstudy.job.values import Job
+from mcstudy.job.compiled import Job
 from mcstudy.methods.base import Method
 from mcstudy.options import whole
 from mcstudy.store import compaction, conditions, manifest, stamps
@@ -85,7 +78,7 @@ def _one_stage(
     now: Situation, workers: int, open_pool: OpenPool | None, visible: bool, stays: bool
 ) -> runner.Tally:
     job, in_process = now.job, open_pool is None and workers == 1
-    can_crash = apart = isolation.is_needed(job, now.work)
+    can_crash = apart = containment.is_needed(job, now.work)
     with contextlib.ExitStack() as stack:
         if in_process:
             mark = crash_marks.path_for(now.folder, (now.shard, sorted(now.parts)))

@@ -10,9 +10,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mcstudy.api.answers import as_dataset
-from mcstudy.api.blanks import faulty_column, report_blanks
 from mcstudy.api.data import as_sample, check_rank
 from mcstudy.api.fitting import fit_var
+from mcstudy.api.missing_results import faulty_column, report_blanks
 from mcstudy.api.seasons import check_seasons, seasons_of
 from mcstudy.design import request as checks
 from mcstudy.design.by_cell import ByCell, check_supplied
@@ -20,8 +20,8 @@ from mcstudy.errors import EstimationError, InputError
 from mcstudy.kernels.jit import Array
 from mcstudy.methods import plugin
 from mcstudy.methods.base import Method, Sample, no_exog, seed_from
-from mcstudy.methods.doors.distribution import Distribution, checked_source, distributions
 from mcstudy.methods.driver import Assembled
+from mcstudy.methods.intervals.distribution import Distribution, checked_source, distributions
 from mcstudy.options import name_of, whole
 from mcstudy.targets.base import AnyTarget, Target
 from mcstudy.targets.dynamics import Dynamics, Horizons, of_process
@@ -140,7 +140,7 @@ def infer(
 
 
 def _check_memory(needed: float) -> None:
-    from mcstudy.engine.resources import granted_memory
+    from mcstudy.engine.machine.resources import granted_memory
 
     if needed > (memory := granted_memory()):
         raise InputError(

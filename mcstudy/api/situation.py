@@ -8,14 +8,15 @@ from pathlib import Path
 
 from mcstudy.design import grid, sizes
 from mcstudy.design.design import Design
-from mcstudy.engine import audit, cautions, made_under, plan, recomputation, resources, shards
+from mcstudy.engine import audit, cautions, made_under, plan, recomputation, shards
+from mcstudy.engine.machine import resources
 from mcstudy.engine.progress import say
 from mcstudy.errors import InputError, RunError
 from mcstudy.job.cautions import Caution
+from mcstudy.job.compiled import Job
 from mcstudy.job.description import describe
 from mcstudy.job.layout import Layout, lay_out
 from mcstudy.job.preparation import check_is_design, prepare
-from mcstudy.job.values import Job
 from mcstudy.keys.manifest import Manifest
 from mcstudy.machine import absolute
 from mcstudy.options import whole

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mcstudy.api.far_values import warn_of_far_values
+from mcstudy.api.outliers import warn_of_far_values
 from mcstudy.applied.spelling import source
 from mcstudy.errors import InputError, suggest
 from mcstudy.report import exports, tables

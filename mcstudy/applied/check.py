@@ -18,10 +18,10 @@ from mcstudy.applied.spelling import source
 from mcstudy.dgp.base import Process
 from mcstudy.errors import InputError
 from mcstudy.methods.biases.built_in import BootstrapBias
-from mcstudy.methods.doors.bootstrap import Bootstrap
-from mcstudy.methods.doors.delta import Delta
-from mcstudy.methods.doors.posterior import Posterior
-from mcstudy.methods.doors.projection import LocalProjection
+from mcstudy.methods.intervals.bootstrap import Bootstrap
+from mcstudy.methods.intervals.delta import Delta
+from mcstudy.methods.intervals.posterior import Posterior
+from mcstudy.methods.intervals.projection import LocalProjection
 from mcstudy.methods.models.fractional_var import FractionalVAR
 from mcstudy.methods.models.orders import LogSquared
 from mcstudy.report import tables

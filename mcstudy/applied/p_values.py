@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from mcstudy.methods.doors.granger import GrangerTest
-from mcstudy.methods.doors.j_test import JTest
+from mcstudy.methods.tests.granger import GrangerTest
+from mcstudy.methods.tests.j_test import JTest
 from mcstudy.report import exports
 from mcstudy.store import files
 

@@ -13,7 +13,7 @@ from mcstudy.estimators.var_fit import as_lanes, as_matrices
 from mcstudy.kernels import stability
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import Sample
-from mcstudy.methods.doors.delta import PointEstimate
+from mcstudy.methods.intervals.delta import PointEstimate
 from mcstudy.methods.models.arfima import LocalWhittle
 from mcstudy.methods.models.criteria import AIC
 from mcstudy.methods.models.orders import Order

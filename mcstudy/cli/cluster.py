@@ -19,7 +19,7 @@ from mcstudy.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from mcstudy.api.situation import Situation
-    from mcstudy.engine.site import Site
+    from mcstudy.engine.slurm.site import Site
 
 _USUAL_SHARDS = 10
 
@@ -66,7 +66,7 @@ def submit(
 ) -> None:
     """Run what is missing of a design on a SLURM cluster."""
     from mcstudy.api.situation import assess
-    from mcstudy.engine import last_submission, site
+    from mcstudy.engine.slurm import last_submission, site
     from mcstudy.machine import absolute, working_directory
     from mcstudy.store import manifest
 
@@ -135,14 +135,14 @@ def _shown(now: Situation) -> str:
 
 def _is_to_be_queued(now: Situation, dry_run: bool) -> bool:
     from mcstudy.api import run as api
-    from mcstudy.engine import slurm
+    from mcstudy.engine.slurm import commands
 
     if not dry_run:
-        slurm.require()
-        if jobs := slurm.queue(now.folder):
+        commands.require()
+        if jobs := commands.queue(now.folder):
             typer.echo(
-                f"Not submitted: this study is already in the queue ({slurm.queue_text(jobs)}). Wait "
-                f"for it, or cancel it with `scancel --name={slurm.job_name(now.folder)}`."
+                f"Not submitted: this study is already in the queue ({commands.queue_text(jobs)}). Wait "
+                f"for it, or cancel it with `scancel --name={commands.job_name(now.folder)}`."
             )
             return False
     if not now.work:
@@ -154,7 +154,7 @@ def _is_to_be_queued(now: Situation, dry_run: bool) -> bool:
 
 def _on_dask(now: Situation, settings: Site, jobs: int, dry_run: bool) -> None:
     from mcstudy.api import run as api
-    from mcstudy.engine import jobqueue
+    from mcstudy.engine.slurm import jobqueue
 
     if dry_run:
         typer.echo(jobqueue.script(settings, now.folder))
@@ -173,9 +173,10 @@ def _as_an_array(
     now: Situation, settings: Site, count: int, where: list[str], dry_run: bool
 ) -> None:
     from mcstudy.cli import costs
-    from mcstudy.engine import shards, submission
-    from mcstudy.engine.forecast import forecast
-    from mcstudy.engine.last_submission import LastSubmission
+    from mcstudy.engine import shards
+    from mcstudy.engine.cost_estimate import forecast
+    from mcstudy.engine.slurm import submission
+    from mcstudy.engine.slurm.last_submission import LastSubmission
     from mcstudy.options import changed
     from mcstudy.store import manifest
 

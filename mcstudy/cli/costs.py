@@ -4,10 +4,10 @@ import math
 
 from mcstudy.api.situation import Situation
 from mcstudy.design.precision import replications_at, standard_error
-from mcstudy.engine import resources
-from mcstudy.engine.forecast import Forecast
+from mcstudy.engine.cost_estimate import Forecast
+from mcstudy.engine.machine import resources
 from mcstudy.engine.plan import Span
-from mcstudy.engine.site import Site
+from mcstudy.engine.slurm.site import Site
 from mcstudy.units import duration, size
 
 _START = 10.0  # seconds for a shard to start

@@ -170,7 +170,7 @@ def infer(
 ) -> None:
     """Estimate responses and their bands from a data file."""
     import mcstudy as mc
-    from mcstudy.api.far_values import FarValueWarning
+    from mcstudy.api.outliers import FarValueWarning
     from mcstudy.api.seasons import seasons_of
     from mcstudy.applied import bands, instruments, numbering, p_values, spelling
     from mcstudy.report import figures

@@ -69,7 +69,7 @@ def run(
 ) -> None:
     """Run what is missing of a design. Ctrl-C keeps finished work."""
     from mcstudy.api import run as api
-    from mcstudy.engine.resources import granted_cpus
+    from mcstudy.engine.machine.resources import granted_cpus
     from mcstudy.options import whole
     from mcstudy.store import manifest
 
@@ -86,13 +86,13 @@ def run(
     now = api.claimed(look) if chosen and not (dry_run or queued) else look()
     if dry_run:
         from mcstudy.cli import costs
-        from mcstudy.engine.forecast import forecast
+        from mcstudy.engine.cost_estimate import forecast
 
         cores = granted_cpus() if workers is None else whole(workers, "workers", 1)
         typer.echo(costs.of_the_work(now, forecast(now.job, now.work) if now.work else None, cores))
         return
     if queued is not None:
-        from mcstudy.engine.submission import identity
+        from mcstudy.engine.slurm.submission import identity
 
         if not now.is_a_share and identity(now.job) != queued:  # a share has matched its cells
             raise RunError(

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from mcstudy.cli.common import Folder
-from mcstudy.engine import last_submission, slurm
+from mcstudy.engine.slurm import commands, last_submission
 from mcstudy.errors import RunError
 from mcstudy.store import inventory, manifest, progress, retrying, stamps
 from mcstudy.store.selection import select
@@ -27,7 +27,7 @@ def _facts(folder: Path, verify: bool) -> dict[str, Any]:
     state, submitted, queue = progress.measure(study, found), last_submission.read(folder), None
     if retrying.exists(folder / "jobs") and shutil.which("squeue"):
         with contextlib.suppress(RunError):
-            queue = slurm.queue(folder, timeout=10)
+            queue = commands.queue(folder, timeout=10)
     command = None
     if state.caution:
         command = f"mc.run(design, {str(folder)!r})"
@@ -115,7 +115,7 @@ def _text(facts: dict[str, Any]) -> str:
     }
     lines += [note for note, applies in notes.items() if applies]
     if facts["queue"] is not None:
-        lines.append(f"Queue: {slurm.queue_text(facts['queue'])}.")
+        lines.append(f"Queue: {commands.queue_text(facts['queue'])}.")
     if not facts["finished"]:
         left, wall = facts["core_seconds_left"], facts["seconds_left"]
         words = (

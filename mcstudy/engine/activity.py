@@ -7,7 +7,7 @@ from typing import NamedTuple
 from numba.core import event
 
 from mcstudy import stopwatch
-from mcstudy.job.values import Cell
+from mcstudy.job.compiled import Cell
 
 
 class Step(NamedTuple):

@@ -1,13 +1,13 @@
 """Put results that were stored under weaker checks through today's contract check, once."""
 
-from mcstudy import tether
+from mcstudy import child_processes
 from mcstudy.design.loading import beside
 from mcstudy.engine.pilot import pilot
 from mcstudy.engine.plan import Span
 from mcstudy.errors import RunError
 from mcstudy.job import contract
 from mcstudy.job.cautions import Caution
-from mcstudy.job.values import Job, is_built_in
+from mcstudy.job.compiled import Job, is_built_in
 from mcstudy.keys.manifest import Manifest
 from mcstudy.store.inventory import Inventory
 
@@ -26,7 +26,7 @@ def of_stored(job: Job, stored: Manifest | None, found: Inventory) -> list[Cauti
     if not spans:
         return None
     try:
-        with beside(job.file), tether.tidying():
+        with beside(job.file), child_processes.tidying():
             return pilot(job, spans).cautions
     except RunError:  # a plug-in that cannot run here says nothing against what it stored
         return None

@@ -2,7 +2,7 @@
 
 import json
 
-from mcstudy.job.values import Cell, Job
+from mcstudy.job.compiled import Cell, Job
 from mcstudy.keys.manifest import Manifest
 from mcstudy.store import released
 from mcstudy.store.conditions import DOUBT, FILE, KEYWORDS, TARGETS, UNSETTLED

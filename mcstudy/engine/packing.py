@@ -15,7 +15,7 @@ import cloudpickle
 
 from mcstudy.design.ownership import is_local
 from mcstudy.errors import InputError
-from mcstudy.job.values import Job, Remembered
+from mcstudy.job.compiled import Job, Remembered
 
 _PROCESS = uuid.uuid4().hex
 

@@ -7,17 +7,18 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from mcstudy import stopwatch
-from mcstudy.engine import activity, supervisor
-from mcstudy.engine.losses import Lost, Place
+from mcstudy.engine import activity
+from mcstudy.engine.isolation import supervisor
+from mcstudy.engine.isolation.losses import Lost, Place
 from mcstudy.engine.packing import unpack
 from mcstudy.engine.plan import Span, weight
 from mcstudy.engine.replication import one_thread, stream
 from mcstudy.errors import RunError
 from mcstudy.job import contract, plausibility, seeding
 from mcstudy.job.cautions import Caution
+from mcstudy.job.compiled import Answer, Cell, Job, is_built_in
 from mcstudy.job.files_read import Reading
 from mcstudy.job.listening import listening
-from mcstudy.job.values import Answer, Cell, Job, is_built_in
 from mcstudy.machine import peak_memory
 
 FIRST_REPLICATIONS = 20  # a method that fails on this many stops the run

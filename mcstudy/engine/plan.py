@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass, replace
 
-from mcstudy.job.values import Cell, Job
+from mcstudy.job.compiled import Cell, Job
 from mcstudy.store import spans
 from mcstudy.store.selection import Selection
 

@@ -12,10 +12,11 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from mcstudy import tether
-from mcstudy.engine import activity, packing, supervisor, task
+from mcstudy import child_processes
+from mcstudy.engine import activity, packing, task
+from mcstudy.engine.isolation import supervisor
 from mcstudy.errors import InputError, RunError
-from mcstudy.job.values import Job
+from mcstudy.job.compiled import Job
 
 LONGEST_TASK = 60.0  # seconds: the most work that a killed worker loses
 
@@ -221,7 +222,7 @@ def local(job: Job, workers: int) -> Iterator[OnDask]:
             processes[:] = alive
 
         def end() -> None:
-            with tether.outlasting([process.pid for process in processes]):
+            with child_processes.outlasting([process.pid for process in processes]):
                 for process in processes:
                     process.kill()
                     process.communicate()
@@ -238,7 +239,7 @@ def _on_lasting_workers(job: Job, client: Any) -> Iterator[OnDask]:
         yield OnDask(job, client)
     finally:
         with contextlib.suppress(Exception):
-            client.run(tether.close_idle, on_error="ignore")
+            client.run(child_processes.close_idle, on_error="ignore")
 
 
 @contextlib.contextmanager

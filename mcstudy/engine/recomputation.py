@@ -2,7 +2,7 @@
 
 from mcstudy.design import grid
 from mcstudy.engine.plan import Span
-from mcstudy.job import history
+from mcstudy.keys import changes
 from mcstudy.keys.manifest import Manifest
 from mcstudy.store import spans
 from mcstudy.store.inventory import Entry
@@ -32,7 +32,7 @@ def explained(stored: Manifest | None, study: Manifest, found: Selection, work: 
                 count, seconds = count + len(span), seconds + len(span) * pace
     if not count:
         return ""
-    edits = history.changes(stored, study, list(redefined.values())) if stored and redefined else []
+    edits = changes.changes(stored, study, list(redefined.values())) if stored and redefined else []
     return (
         f"Since the last run, {'; '.join([*edits, *reasons])}. So {count:,} method-replications must "
         f"be computed again, which takes about {duration(seconds)} of one core at their earlier pace."

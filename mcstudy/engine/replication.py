@@ -7,18 +7,20 @@ import sys
 import threading
 import traceback
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from mcstudy import stopwatch, tether
+from mcstudy import child_processes, stopwatch
 from mcstudy.engine import activity, streams
-from mcstudy.engine.losses import Lost, overran
+from mcstudy.engine.isolation.losses import Lost, overran
 from mcstudy.engine.plan import Span
+from mcstudy.job.compiled import Answer, Cell, Job
 from mcstudy.job.listening import listening
-from mcstudy.job.values import Answer, Cell, Job
-from mcstudy.methods.base import Sample
+
+if TYPE_CHECKING:
+    from mcstudy.methods.base import Sample
 
 WARNINGS = (
     "warnings"  # of a result that raised any, until it is stored: each one's subject and text
@@ -79,7 +81,11 @@ def result(replication: int, seconds: float, answer: Answer, error: str | None) 
 
 
 def _results(
-    job: Job, number: int, replication: int, methods: tuple[str, ...], sample: Sample | None = None
+    job: Job,
+    number: int,
+    replication: int,
+    methods: tuple[str, ...],
+    sample: "Sample | None" = None,
 ) -> Iterator[Result]:
     cell = job.cells[number]
     fresh = functools.partial(stream, job, cell, replication, streams.METHOD)
@@ -96,7 +102,7 @@ def _results(
                 activity.begin(activity.Step(name, cell, replication))
                 with listening() as heard:
                     answer = job.answer(cell, name, sample, fresh)
-            except tether.CannotStart:
+            except child_processes.CannotStart:
                 raise  # the machine's failure, not the method's
             except MemoryError as error:  # which may be either
                 place, text = (name if sample else None, number, replication), _error_text(error)
@@ -135,7 +141,7 @@ def of_span(job: Job, span: Span) -> Iterator[list[Result]]:
 
 def _ahead(
     job: Job, cell: Cell, numbers: range, methods: list[str]
-) -> dict[int, tuple[Sample, dict[str, Result]]]:
+) -> dict[int, tuple["Sample", dict[str, Result]]]:
     """Each replication's sample and its results for `methods`; nothing, if any of that fails."""
     watch = stopwatch.of_this_thread()
     watch.restart()

@@ -8,13 +8,14 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from mcstudy import tether
+from mcstudy import child_processes
 from mcstudy.design.loading import beside
-from mcstudy.engine import cautions, pilot, plan, progress, signals, stragglers, task
+from mcstudy.engine import cautions, pilot, plan, progress, stragglers, task
+from mcstudy.engine.machine import signals
 from mcstudy.engine.pools import Pool, WorkerKilled
 from mcstudy.errors import RunError
 from mcstudy.job.cautions import Caution, sentences
-from mcstudy.job.values import Job
+from mcstudy.job.compiled import Job
 from mcstudy.store import conditions
 from mcstudy.store.compaction import Writer
 
@@ -72,7 +73,7 @@ def execute(
     in_process = how.in_process
     with (
         beside(job.file),
-        tether.tidying(),
+        child_processes.tidying(),
         signals.watching(in_process) as seen,
         how.open_pool() as pool,
     ):

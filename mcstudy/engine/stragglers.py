@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from mcstudy.engine import plan, progress
 from mcstudy.engine.activity import Activity
-from mcstudy.job.values import Job
+from mcstudy.job.compiled import Job
 from mcstudy.units import duration
 
 PATIENCE = 2.0  # seconds within which nothing is slow

@@ -5,15 +5,16 @@ import copy
 import time
 from dataclasses import dataclass, field
 
-from mcstudy import tether
-from mcstudy.engine import isolation, made_under
+from mcstudy import child_processes
+from mcstudy.engine import made_under
+from mcstudy.engine.isolation import containment
 from mcstudy.engine.packing import unpack
 from mcstudy.engine.plan import Span, after
 from mcstudy.engine.replication import WARNINGS, Result, one_thread
 from mcstudy.job.cautions import MOST_KINDS, Caution, Subject, kind_of
+from mcstudy.job.compiled import Job
 from mcstudy.job.description import processor
 from mcstudy.job.listening import listening
-from mcstudy.job.values import Job
 from mcstudy.kernels.jit import clock
 from mcstudy.store import blocks
 
@@ -30,7 +31,7 @@ class Done:
     kernel_seconds: float
     files: dict[str, str]  # as conditions: those that the worker has read so far
     cautions: list[Caution] = field(default_factory=list)
-    fault: isolation.MachineFault | None = None
+    fault: containment.MachineFault | None = None
 
 
 class _Running:
@@ -80,7 +81,7 @@ def work(source: Job | bytes, spans: list[Span], seconds: float, run_id: str, ap
     with one_thread(), listening():
         try:
             running.add(task)
-            with contextlib.closing(isolation.results(job, spans, seconds, apart)) as found:
+            with contextlib.closing(containment.results(job, spans, seconds, apart)) as found:
                 for results in found:
                     if task.stopped:  # a plug-in may have swallowed the interruption
                         break
@@ -88,12 +89,12 @@ def work(source: Job | bytes, spans: list[Span], seconds: float, run_id: str, ap
             running.discard(task)
         except Stop:
             pass
-        except isolation.MachineFault as error:
+        except containment.MachineFault as error:
             fault = error
         finally:
             running.discard(task)
     if task.stopped:
-        tether.close_idle()
+        child_processes.close_idle()
     block, spent = task.block(), time.perf_counter() - began
     # The clock is the whole process's: other threads of a worker may have added to it.
     working = max(spent - (clock.loading - before.loading), spent / 100)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mcstudy.errors import InputError, RunError
-from mcstudy.job.values import DIAGNOSTIC, Answer, Cell, Job
+from mcstudy.job.compiled import DIAGNOSTIC, Answer, Cell, Job
 from mcstudy.methods.base import Method
 from mcstudy.methods.estimators.estimates import Estimates
 from mcstudy.methods.functions import BadValues, ContractError, Function, labelled, with_functions

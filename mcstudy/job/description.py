@@ -21,8 +21,8 @@ from mcstudy.design.design import Design
 from mcstudy.design.loading import helper_files
 from mcstudy.errors import InputError
 from mcstudy.job import contract
+from mcstudy.job.compiled import Job
 from mcstudy.job.layout import Layout
-from mcstudy.job.values import Job
 from mcstudy.keys.manifest import Manifest, MethodWords, StoredCell, Wording
 from mcstudy.methods.base import Method
 from mcstudy.options import Options, name_of

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 from mcstudy import stopwatch
 from mcstudy.design.ownership import is_users
-from mcstudy.job.fingerprint import code_name
+from mcstudy.keys.fingerprint import code_name
 
 # The names of functions that read a file, for code whose past runs were not watched.
 READERS = re.compile(r"read(lines?|_\w+)?|load(txt|mat)?|genfromtxt|fromfile|memmap|open_dataset")

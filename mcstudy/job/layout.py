@@ -5,7 +5,7 @@ from typing import Any
 
 from mcstudy.design import grid
 from mcstudy.design.design import Design
-from mcstudy.job.identity import Identities
+from mcstudy.keys.identity import Identities
 from mcstudy.keys.manifest import Manifest
 
 MANY_STREAMS = 500  # from here on, a shard builds only its own cells

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mcstudy.job.values import Cell, Job, is_built_in, spaced
+from mcstudy.job.compiled import Cell, Job, is_built_in, spaced
 from mcstudy.kernels.jit import Array
 from mcstudy.targets.dynamics import of_process
 

@@ -16,16 +16,16 @@ from mcstudy.dgp.processes import Simulator
 from mcstudy.errors import InputError
 from mcstudy.job import seeding, sharing, unidentified
 from mcstudy.job.cautions import Caution, sentences
+from mcstudy.job.compiled import TRUTHS, Cell, Code, Job, Remembered, is_built_in
 from mcstudy.job.files_read import READERS, FilesRead
-from mcstudy.job.fingerprint import Fingerprint, Fingerprinter
 from mcstudy.job.layout import Layout, lay_out
 from mcstudy.job.listening import listening
-from mcstudy.job.revisions import revisions
 from mcstudy.job.truth import Truth, Truths
-from mcstudy.job.values import TRUTHS, Cell, Code, Job, Remembered, is_built_in
 from mcstudy.kernels.jit import Array, JitDisabled
+from mcstudy.keys.fingerprint import Fingerprint, Fingerprinter
 from mcstudy.keys.key import FUTURE, GIVEN, SET_TRUTH, TIMEOUT, MadeOf
 from mcstudy.keys.manifest import Manifest
+from mcstudy.keys.revisions import revisions
 from mcstudy.machine import working_directory
 from mcstudy.methods.base import Method
 from mcstudy.methods.plugin import Plugin

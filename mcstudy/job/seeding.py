@@ -7,9 +7,9 @@ import numpy as np
 
 from mcstudy.errors import InputError
 from mcstudy.job.cautions import Caution
+from mcstudy.job.compiled import Cell, Job
 from mcstudy.job.contract import Streams, same_answers
-from mcstudy.job.fingerprint import Fingerprinter
-from mcstudy.job.values import Cell, Job
+from mcstudy.keys.fingerprint import Fingerprinter
 from mcstudy.methods.base import other_seeds
 
 # The words by which code makes a generator or sets a seed.

@@ -23,9 +23,9 @@ from mcstudy.design.by_cell import ByCell
 from mcstudy.design.design import Design
 from mcstudy.design.ownership import is_local
 from mcstudy.errors import InputError
-from mcstudy.job.fingerprint import Fingerprint, Fingerprinter
-from mcstudy.job.values import DIAGNOSTIC, Cell, Job, spaced
+from mcstudy.job.compiled import DIAGNOSTIC, Cell, Job, spaced
 from mcstudy.kernels.jit import Array
+from mcstudy.keys.fingerprint import Fingerprint, Fingerprinter
 from mcstudy.methods.functions import is_function
 from mcstudy.options import Options, changed
 

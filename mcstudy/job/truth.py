@@ -16,8 +16,8 @@ from mcstudy.design.by_cell import taken
 from mcstudy.design.request import check_reach
 from mcstudy.dgp.processes import Simulator, check_covariance
 from mcstudy.errors import InputError
+from mcstudy.job.compiled import is_built_in
 from mcstudy.job.sharing import Snapshot
-from mcstudy.job.values import is_built_in
 from mcstudy.kernels.jit import Array
 from mcstudy.targets import probing
 from mcstudy.targets.base import Target, TrueValue, TruthFunction

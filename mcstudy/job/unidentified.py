@@ -10,7 +10,7 @@ import numpy as np
 from mcstudy.dgp import invertibility
 from mcstudy.dgp.processes import LagProcess
 from mcstudy.job.cautions import Caution
-from mcstudy.job.values import Cell, is_built_in, spaced
+from mcstudy.job.compiled import Cell, is_built_in, spaced
 from mcstudy.kernels.jit import Array
 from mcstudy.targets.dynamics import Dynamics, from_path, of_process
 

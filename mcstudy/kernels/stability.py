@@ -1,12 +1,13 @@
 """Is a VAR stable, and how much of a bias correction leaves it so?
 
 The Schur-Cohn test decides. Where it is unsure, `winding` tries to prove the draw stable and
-`witness` to prove it unstable, and what is left goes to LAPACK for its eigenvalues.
+`instability_proof` to prove it unstable, and what is left goes to LAPACK for its eigenvalues.
 All see slopes times `units` (K, K), which puts the variables on one scale and moves no root.
 """
 
 import numpy as np
 
+from mcstudy.kernels.instability_proof import next_candidates, surely_unstable
 from mcstudy.kernels.jit import Array, aligned, kernel
 from mcstudy.kernels.lanes import (
     ALL_LANES,
@@ -32,7 +33,6 @@ from mcstudy.kernels.schur_cohn import (
 )
 from mcstudy.kernels.views import look_ahead, packed, view
 from mcstudy.kernels.winding import surely_stable
-from mcstudy.kernels.witness import next_candidates, surely_unstable
 
 STEPS = 100  # a bias correction shrinks in steps of 1 / STEPS
 # 1, 0.99, ..., 0, and more zeros to fill the last lanes.
@@ -193,7 +193,7 @@ def _of_draws(change: Array, draws: Array) -> Array:
 
 
 def _search(slopes: Array, change: Array, scale: Array) -> Array:
-    """Each draw's first stable step. Only steps that `witness` cannot rule out are tested."""
+    """Each draw's first stable step. Only steps that `instability_proof` cannot rule out are tested."""
     k, depth, draws = slopes.shape
     units = np.tile(scale / scale[:, None], depth // k)[..., None]
     slopes, change = slopes * units, change * units

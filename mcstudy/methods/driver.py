@@ -8,7 +8,7 @@ from typing import ClassVar, get_args
 import numpy as np
 
 from mcstudy.errors import InputError
-from mcstudy.methods import forecasting, gaps, hybrid, instruments, together
+from mcstudy.methods import forecasting, gaps, hybrid, instruments, many_samples
 from mcstudy.methods.assembly import Assembly, Case
 from mcstudy.methods.base import Method, Outcome, Sample, Together
 from mcstudy.methods.biases.role import NO_FORMULA_WITH_EXOG
@@ -159,10 +159,10 @@ class Assembled(Method):
 
     def can_compute_together(self, request: Request) -> bool:
         is_built_in = type(self).__module__.startswith("mcstudy.")
-        return is_built_in and together.is_covered(self, self.parts, request)
+        return is_built_in and many_samples.is_covered(self, self.parts, request)
 
     def compute_together(self, samples: Sequence[Sample], request: Request) -> Together:
-        return together.answered(self.parts, samples, request)
+        return many_samples.answered(self.parts, samples, request)
 
 
 def check_parts(case: Case, forecasts: bool) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mcstudy.estimators import regression
-from mcstudy.estimators.proxy import first_stage
+from mcstudy.estimators.var.proxy import first_stage
 from mcstudy.methods.base import Sample
 from mcstudy.methods.models.spec import Spec
 from mcstudy.targets.request import Request

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import cast
 
 from mcstudy.errors import InputError
-from mcstudy.job.identity import keys_in
+from mcstudy.keys.identity import keys_in
 from mcstudy.keys.manifest import Manifest
 from mcstudy.store import blocks, conditions, inventory, manifest, released, shares
 from mcstudy.store.conditions import DOUBT

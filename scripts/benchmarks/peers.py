@@ -13,8 +13,8 @@ import mcstudy as mc
 from benchmarks.samples import draw, inferring, long_memory
 from benchmarks.timing import Bench, Call, ms, spread, timed
 from mcstudy.dgp.linear import fractional_weights
-from mcstudy.estimators.arfima import FractionalFit
 from mcstudy.estimators.batches import Series
+from mcstudy.estimators.fractional.arfima import FractionalFit
 from mcstudy.kernels.jit import clock
 
 DRAWS, HORIZON = 2000, 20

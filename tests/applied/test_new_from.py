@@ -5,7 +5,7 @@ from conftest import write
 
 import mcstudy as mc
 from mcstudy.design import catalogue
-from mcstudy.engine.submission import frozen_files
+from mcstudy.engine.slurm.submission import frozen_files
 
 
 @pytest.mark.parametrize("name", catalogue.bundled())

@@ -13,7 +13,7 @@ from conftest import MCSTUDY, ROOT, limits, run, shell, small_design, write
 from support import project
 
 import mcstudy as mc
-from mcstudy.engine import resources
+from mcstudy.engine.machine import resources
 
 same = xr.testing.assert_identical
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")

@@ -7,7 +7,7 @@ import pytest
 from conftest import small_design, write
 
 import mcstudy as mc
-from mcstudy.engine import cgroups, resources
+from mcstudy.engine.machine import cgroups, resources
 from mcstudy.job.preparation import prepare
 
 GIB = 2**30

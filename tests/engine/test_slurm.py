@@ -22,7 +22,8 @@ from conftest import MCSTUDY, ROOT, limits, wait_until, write
 from support import edit, project
 
 import mcstudy as mc
-from mcstudy.engine import fleet, signals, site, slurm, slurm_environment
+from mcstudy.engine.machine import signals
+from mcstudy.engine.slurm import commands, environment, fleet, site
 from mcstudy.errors import RunError
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="Slurm and its stand-ins need POSIX")
@@ -34,7 +35,7 @@ needs_slurm = pytest.mark.skipif(
 
 
 def drained(folder):
-    wait_until(lambda: not slurm.queue(folder), 240)
+    wait_until(lambda: not commands.queue(folder), 240)
     return "".join(log.read_text() for log in folder.rglob("*.log"))
 
 
@@ -43,7 +44,7 @@ def out(tmp_path):
     folder = tmp_path / 'it\'s a "study" $HOME'
     yield folder
     if os.environ.get("MCSTUDY_TEST_SLURM"):
-        slurm.cancel(folder)
+        commands.cancel(folder)
 
 
 @pytest.fixture
@@ -97,7 +98,7 @@ def job_variable(pid, name):
 
 def job_fields(number):
     """What Slurm recorded of a job, or of an array's first task."""
-    line = slurm.call("scontrol", "--oneliner", "show", "job", number).splitlines()[0]
+    line = commands.call("scontrol", "--oneliner", "show", "job", number).splitlines()[0]
     return dict(word.split("=", 1) for word in line.split() if "=" in word)
 
 
@@ -106,7 +107,7 @@ def dask_run(gated, out, *flags):
     """`submit --dask` with the gate closed. It must go on to finish, and leave nothing behind."""
     config = write(out.parent / "site.toml", 'host = "127.0.0.1"')
     command = [*MCSTUDY, "submit", gated.file, "--out", out, "--dask", "--config", config, *flags]
-    said, keys = out.parent / "said", Path.home() / ".cache/mcstudy/tls" / slurm.job_name(out)
+    said, keys = out.parent / "said", Path.home() / ".cache/mcstudy/tls" / commands.job_name(out)
     gated.close()
     with said.open("w") as errors, subprocess.Popen(command, stderr=errors) as process:
         try:
@@ -205,16 +206,16 @@ def test_no_sbatch_says_so(cli, gated, monkeypatch):
 def test_a_frozen_sweep_over_several_arrays(cli, tmp_path, out):
     design = project(tmp_path / "my project")
     expected = limits(mc.run(mc.load_design(design), tmp_path / "local", workers=1))
-    assert slurm.max_array_size() == 2  # as scripts/local_slurm.py sets it
+    assert commands.max_array_size() == 2  # as scripts/local_slurm.py sets it
     held = "submit", design, "--out", out, "--shards", 3, "--sbatch-option=--hold"
     assert "Submitted 3 shard(s)" in cli(*held)
-    jobs = slurm.queue(out)
+    jobs = commands.queue(out)
     assert len(jobs) == 3
     assert "already in the queue" in cli(*held)
     assert "pending" in cli("status", out)
     edit(design.with_name("lazy.py"), "1.25", "99")
     edit(design, "SCALE = 2.0", "SCALE = 1 / 0")
-    slurm.call("scontrol", "release", ",".join(jobs))
+    commands.call("scontrol", "release", ",".join(jobs))
     logs = drained(out)
     assert xr.open_zarr(out / "coverage.zarr").attrs["finished"], logs
     same(limits(out), expected)
@@ -251,26 +252,26 @@ def test_cancel_resubmit_and_requeue(cli, gated, out):
     submit = "submit", gated.file, "--out", out, "--shards", 1
     gated.gate.unlink(missing_ok=True)
     cli(*submit, "--sbatch-option=--hold")
-    array, summary = sorted(slurm.queue(out), key=int)
+    array, summary = sorted(commands.queue(out), key=int)
     gated.close()
-    slurm.call("scontrol", "release", f"{array},{summary}")
+    commands.call("scontrol", "release", f"{array},{summary}")
     gated.waiters()
-    slurm.call("scancel", array)
+    commands.call("scancel", array)
     logs = drained(out)
     assert 0 < xr.open_zarr(out / "coverage.zarr")["n"].values.item() < 40, logs
     assert "UNFINISHED" in logs
     gated.open()
     assert f"mcstudy submit {shlex.quote(str(out))}" in cli("status", out)
     assert "Submitted 1 shard(s)" in cli("submit", out)  # held, as before
-    array, summary = sorted(slurm.queue(out), key=int)
+    array, summary = sorted(commands.queue(out), key=int)
     gated.close()
-    slurm.call("scontrol", "release", f"{array},{summary}")
+    commands.call("scontrol", "release", f"{array},{summary}")
     gated.waiters()
-    slurm.call("scontrol", "requeue", array)
-    wait_until(lambda: slurm.queue(out)[array]["PENDING"])
+    commands.call("scontrol", "requeue", array)
+    wait_until(lambda: commands.queue(out)[array]["PENDING"])
     gated.open()
     # Slurm kills a job that restarts in the second in which its credential was revoked.
-    slurm.call("scontrol", "update", f"JobId={array}", "StartTime=now+2")
+    commands.call("scontrol", "update", f"JobId={array}", "StartTime=now+2")
     logs = drained(out)
     assert json.loads(cli("status", out, "--json"))["finished"], logs
     same(limits(out), gated.expected)
@@ -283,7 +284,7 @@ def test_a_rejection_shows_sbatchs_own_words(cli, gated, tmp_path, out, mode):
     write(tmp_path / "mcstudy-site.toml", 'host = "127.0.0.1"')
     output = cli("submit", gated.file, "--out", out, "--partition", "nowhere", *mode, status=1)
     assert "invalid partition" in output.lower()
-    assert not slurm.queue(out)
+    assert not commands.queue(out)
 
 
 @needs_slurm
@@ -293,18 +294,18 @@ def test_the_environment_overrides_no_flag_and_hides_no_job(cli, gated, out, mon
     flags = "--account", "right", "--partition", "other", "--time", "9", "--memory", "900M"
     held = "submit", gated.file, "--out", out, "--shards", 1, "--sbatch-option=--hold"
     cli(*held, *flags, "--sbatch-option=--comment 'two words'")
-    array, summary = map(job_fields, sorted(slurm.queue(out), key=int))
+    array, summary = map(job_fields, sorted(commands.queue(out), key=int))
     wanted = {"Account": "right", "Partition": "other", "TimeLimit": "00:09:00", "Requeue": "1"}
     for job in (array, summary):
         assert (wanted | {"MinMemoryNode": "900M"}).items() <= job.items()
         assert "/dev/null" not in (job["StdOut"], job["StdErr"])
     assert "ArrayTaskId" not in summary
     assert "already in the queue" in cli(*held)
-    slurm.cancel(out)
-    assert not slurm.queue(out)
+    commands.cancel(out)
+    assert not commands.queue(out)
     cli(*held, "--partition", "other")  # without a flag, the variables are the site's defaults
     defaults = {"Account": "wrong", "TimeLimit": "00:07:00", "MinMemoryNode": "77M"}
-    assert defaults.items() <= job_fields(min(slurm.queue(out))).items()
+    assert defaults.items() <= job_fields(min(commands.queue(out))).items()
 
 
 @needs_slurm
@@ -331,7 +332,7 @@ def test_dask_with_a_meddling_environment_a_refused_job_and_a_killed_worker(
     limit_jobs(1)
     flags = "--shards=2", "--account=right", "--partition=other", "--time=9"
     with dask_run(gated, out, *flags, "--sbatch-option=--mem-per-cpu=50M") as said:
-        (job,) = map(job_fields, slurm.queue(out))
+        (job,) = map(job_fields, commands.queue(out))
         wanted = {"Account": "right", "TimeLimit": "00:09:00", "MinMemoryCPU": "50M"}
         assert wanted.items() <= job.items()
         worker = gated.waiters()[0]
@@ -344,9 +345,9 @@ def test_dask_with_a_meddling_environment_a_refused_job_and_a_killed_worker(
 def test_dask_replaces_its_only_job_when_it_retires(gated, out):
     # The worker lives 20 seconds, and from the start holds more than its nominal memory.
     with dask_run(gated, out, "--shards=1", "--time=0:40", "--memory=50M"):
-        first = min(slurm.queue(out), key=int)
+        first = min(commands.queue(out), key=int)
         wait_until(lambda: "lifetime-reached" in (out / "jobs/workers.log").read_text())
-    assert int(max(slurm.call("squeue", "-h", "-tall", "-o%A").split(), key=int)) > int(first)
+    assert int(max(commands.call("squeue", "-h", "-tall", "-o%A").split(), key=int)) > int(first)
 
 
 @needs_slurm
@@ -354,7 +355,7 @@ def test_a_node_lost_in_the_middle_of_an_array(cli, gated, out, lose_node):
     options = "--sbatch-option=--hold", "--sbatch-option=--exclusive"
     cli("submit", gated.file, "--out", out, "--shards", 2, *options)
     gated.close()
-    slurm.call("scontrol", "release", ",".join(slurm.queue(out)))
+    commands.call("scontrol", "release", ",".join(commands.queue(out)))
     shards = gated.waiters(2)
     assert len({job_variable(pid, "SLURMD_NODENAME") for pid in shards}) == 2
     number = job_variable(shards[0], "SLURM_JOB_ID")
@@ -363,8 +364,8 @@ def test_a_node_lost_in_the_middle_of_an_array(cli, gated, out, lose_node):
     logs = drained(out)
     assert xr.open_zarr(out / "coverage.zarr").attrs["finished"], logs
     same(limits(out), gated.expected)
-    assert "Restarts=1" in slurm.call("scontrol", "show", "job", number)
-    assert "down" in slurm.call("sinfo", "--noheader", "--format=%T", f"--nodes={node}")
+    assert "Restarts=1" in commands.call("scontrol", "show", "job", number)
+    assert "down" in commands.call("sinfo", "--noheader", "--format=%T", f"--nodes={node}")
 
 
 @needs_slurm
@@ -375,7 +376,9 @@ def test_a_node_lost_in_the_middle_of_a_dask_run(gated, out, lose_node):
         number = job_variable(workers[0], "SLURM_JOB_ID")
         node = lose_node(workers[0])
         # The controller would do this itself, as in the test above, but only after a wait.
-        slurm.call("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=Not responding")
+        commands.call(
+            "scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=Not responding"
+        )
     assert job_fields(number)["JobState"] == "NODE_FAIL"
 
 
@@ -390,7 +393,7 @@ def test_the_hand_editable_script(gated, tmp_path, out):
     path = f"{os.path.dirname(MCSTUDY[0])}:{os.environ['PATH']}"
     command = [
         "sbatch",
-        f"--job-name={slurm.job_name(out)}",
+        f"--job-name={commands.job_name(out)}",
         write(tmp_path / "a.sbatch", text),
         gated.file,
         out,
@@ -412,9 +415,9 @@ def test_a_flag_overrides_the_sites_sbatch_options(tmp_path):
 def test_only_an_enclosing_jobs_own_variables_are_dropped(monkeypatch):
     given = {"SLURM_CONF": "a", "SBATCH_CLUSTERS": "b", "SLURM_CPUS_PER_TASK": "8"}
     monkeypatch.setattr(os, "environ", given)
-    assert slurm_environment.for_commands() == given | {"SLURM_CLUSTERS": "b"}
+    assert environment.for_commands() == given | {"SLURM_CLUSTERS": "b"}
     given["SLURM_JOB_ID"] = "1"
-    assert set(slurm_environment.for_commands()) == {
+    assert set(environment.for_commands()) == {
         "SLURM_CONF",
         "SBATCH_CLUSTERS",
         "SLURM_CLUSTERS",
@@ -423,17 +426,17 @@ def test_only_an_enclosing_jobs_own_variables_are_dropped(monkeypatch):
 
 def test_the_queue_includes_hidden_partitions_and_other_clusters(replace_command, tmp_path):
     replace_command("squeue", 'echo "CLUSTER: far"; [[ $* == *--all* ]] && echo "7 RUNNING"')
-    assert slurm.queue(tmp_path) == {"7": {"RUNNING": 1}}
+    assert commands.queue(tmp_path) == {"7": {"RUNNING": 1}}
 
 
 def test_a_full_queue_is_a_refusal_and_silence_is_not(replace_command, tmp_path):
     replace_command("sbatch", 'echo "job queue full, sleeping and retrying" >&2; exec sleep 600')
-    with pytest.raises(slurm.Refused, match="queue full"):
-        slurm.submit(tmp_path / "job", [])
+    with pytest.raises(commands.Refused, match="queue full"):
+        commands.submit(tmp_path / "job", [])
     replace_command("sbatch", 'echo "Socket timed out on send/recv operation" >&2; exit 1')
     with pytest.raises(RunError, match="no answer") as caught:
-        slurm.submit(tmp_path / "job", [])
-    assert not isinstance(caught.value, slurm.Refused)
+        commands.submit(tmp_path / "job", [])
+    assert not isinstance(caught.value, commands.Refused)
 
 
 @pytest.mark.parametrize(
@@ -447,10 +450,10 @@ def test_a_fleet_that_cannot_work_says_why(monkeypatch, tmp_path, accepted, word
 
     def submit():
         if not numbers:
-            raise slurm.Refused("no")
+            raise commands.Refused("no")
         return numbers.pop()
 
-    monkeypatch.setattr(slurm, "queue", lambda folder, timeout: {})
+    monkeypatch.setattr(commands, "queue", lambda folder, timeout: {})
     monkeypatch.setattr(fleet, "_LOOK_SECONDS", 0)
     jobs = fleet.Fleet(tmp_path, 1, submit, NoWorkers(), tmp_path / "workers.log")
     jobs.launch()

@@ -5,9 +5,10 @@ import pytest
 from statsmodels.tsa.api import VAR
 
 import mcstudy as mc
-from mcstudy.estimators import analytic, regression
+from mcstudy.estimators import regression
 from mcstudy.estimators.batches import Series
-from mcstudy.estimators.var import LeastSquares, VARForm
+from mcstudy.estimators.var import analytic
+from mcstudy.estimators.var.least_squares import LeastSquares, VARForm
 from mcstudy.kernels import var
 
 PROCESS = mc.VAR(ar=[[[0.9, 0, 0.1], [0.3, 0.5, 0], [0, -0.4, 0.7]]], cov=0.7 * np.eye(3) + 0.3)

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, signal, special
 
 import mcstudy as mc
-from mcstudy.estimators.arfima import FractionalFit
 from mcstudy.estimators.batches import Series
+from mcstudy.estimators.fractional.arfima import FractionalFit
 
 
 def simulate(process, periods, count, seed=0):

@@ -13,7 +13,9 @@ from statsmodels.tsa.api import VAR
 from statsmodels.tsa.vector_ar import vecm
 
 import mcstudy as mc
-from mcstudy.estimators import bias, johansen, unit_root
+from mcstudy.estimators import unit_root
+from mcstudy.estimators.var import bias
+from mcstudy.estimators.vecm import johansen
 
 H = range(7)
 

@@ -6,11 +6,11 @@ import scipy.optimize
 import scipy.special
 
 import mcstudy as mc
-from mcstudy.estimators import tempering
 from mcstudy.estimators.batches import Series
-from mcstudy.estimators.fractional_posterior import FractionalPosterior
-from mcstudy.estimators.fractional_var import FractionalForm, FractionalVARFit, Profile
-from mcstudy.estimators.slope_shapes import SHAPES
+from mcstudy.estimators.fractional import tempering
+from mcstudy.estimators.fractional.posterior import FractionalPosterior
+from mcstudy.estimators.fractional.slope_shapes import SHAPES
+from mcstudy.estimators.fractional.var import FractionalForm, FractionalVARFit, Profile
 from mcstudy.kernels.convolution import convolve_rows
 from mcstudy.methods.base import Sample
 from mcstudy.methods.models.orders import fixed

@@ -11,8 +11,8 @@ from conftest import limits, run, shell, small_design, write
 from support import edit, project, stored
 
 import mcstudy as mc
-from mcstudy.job.fingerprint import Fingerprinter
 from mcstudy.job.preparation import prepare
+from mcstudy.keys.fingerprint import Fingerprinter
 from mcstudy.store import inventory
 
 same = xr.testing.assert_identical

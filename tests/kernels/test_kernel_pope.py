@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mcstudy.estimators import bias
+from mcstudy.estimators.var import bias
 from mcstudy.kernels.var.pope import first_order_bias
 
 

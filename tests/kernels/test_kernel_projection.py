@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mcstudy as mc
 from mcstudy.estimators.batches import Series
-from mcstudy.estimators.direct_projections import DirectProjections
-from mcstudy.estimators.projection_design import Question
-from mcstudy.estimators.projections import Projections
-from mcstudy.estimators.quick_projections import quickest
+from mcstudy.estimators.projection.by_kernel import quickest
+from mcstudy.estimators.projection.design import Question
+from mcstudy.estimators.projection.direct import DirectProjections
+from mcstudy.estimators.projection.reduced_form import Projections
 from mcstudy.kernels.projection import Task, driver, project, without_bias
 
 T = 110

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mcstudy.kernels import stability, winding, witness
+from mcstudy.kernels import instability_proof, stability, winding
 
 seeds = st.integers(0, 2**32)
 
@@ -66,13 +66,13 @@ def test_the_proofs_never_contradict_eigenvalues(seed, k, lags, persistent):
     roots = 1 + rng.choice([-1, 1], 11) * 10 ** rng.uniform(-12, -0.5, 11)
     slopes = np.stack([with_root(rng, k, lags, root, persistent) for root in roots], axis=-1)
     assert not (winding.surely_stable(slopes) & (roots > 1)).any()
-    assert not (witness.surely_unstable(slopes) & (roots < 1)).any()
+    assert not (instability_proof.surely_unstable(slopes) & (roots < 1)).any()
 
 
 def test_the_proofs_leave_few_clustered_draws_to_lapack():
     slopes, roots = clustered(np.random.default_rng(0), 7, 6, 200)
     assert_array_equal(winding.surely_stable(slopes), roots < 1)
-    assert witness.surely_unstable(slopes)[roots > 1].mean() > 0.9
+    assert instability_proof.surely_unstable(slopes)[roots > 1].mean() > 0.9
 
 
 @pytest.mark.parametrize("entry", [1.0, -1.0, np.nan, np.inf])

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import mcstudy as mc
 from mcstudy.estimators.batches import Series
-from mcstudy.estimators.var import LeastSquares, VARForm
+from mcstudy.estimators.var.least_squares import LeastSquares, VARForm
 from mcstudy.kernels import var
 
 seeds = st.integers(0, 2**32)

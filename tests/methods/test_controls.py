@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 
 import mcstudy as mc
 from mcstudy.estimators.batches import Series
-from mcstudy.estimators.bias import pope_seasonal
 from mcstudy.estimators.controls import controls_for
 from mcstudy.estimators.unit_root import adf_statistics
-from mcstudy.estimators.var import LeastSquares, VARForm, fit_and_factor
+from mcstudy.estimators.var.bias import pope_seasonal
+from mcstudy.estimators.var.least_squares import LeastSquares, VARForm, fit_and_factor
 
 pytestmark = pytest.mark.filterwarnings("ignore:draws=", "ignore:the wild", "ignore:resample=")
 A, IMPACT = np.array([[0.5, 0.1], [0.2, 0.4]]), np.array([[1.0, 0.0], [0.3, 1.0]])

@@ -11,11 +11,11 @@ from scipy import optimize, stats
 import mcstudy as mc
 from mcstudy.api.study import summary_by_cell
 from mcstudy.methods.base import Sample
-from mcstudy.methods.doors import granger
 from mcstudy.methods.models.orders import fixed
 from mcstudy.methods.models.spec import Spec, fitted
 from mcstudy.methods.schemes.spellings import scheme_for
 from mcstudy.methods.sources.world import Recipe, world_for
+from mcstudy.methods.tests import granger
 from mcstudy.report import page_data, text
 
 AHEAD = {"ahead": mc.Forecast()}

@@ -14,7 +14,7 @@ from scipy import optimize, stats
 
 import mcstudy as mc
 from mcstudy.applied import spelling
-from mcstudy.estimators import gmm
+from mcstudy.estimators.var import gmm
 from mcstudy.targets.impact import vech, zeros_of
 from mcstudy.targets.request import Request
 

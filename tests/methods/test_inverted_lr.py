@@ -5,10 +5,10 @@ import pytest
 from scipy import optimize
 
 import mcstudy as mc
-from mcstudy.estimators import response_extremes as extremes
 from mcstudy.estimators import unit_root
+from mcstudy.estimators.var import response_extremes as extremes
 from mcstudy.methods.base import Sample
-from mcstudy.methods.doors import inverted_lr
+from mcstudy.methods.inversion import inverted_lr
 from mcstudy.methods.models.spec import fitted
 
 TARGETS = {"response": mc.IRF()}

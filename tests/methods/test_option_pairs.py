@@ -8,8 +8,8 @@ from conftest import ROOT
 from numpy.testing import assert_allclose
 
 import mcstudy as mc
-from mcstudy.job.fingerprint import Fingerprinter
-from mcstudy.job.revisions import CENTRED, GAPS_FILLED, GAPS_SKIPPED, NESTED_MEAN, revisions
+from mcstudy.keys.fingerprint import Fingerprinter
+from mcstudy.keys.revisions import CENTRED, GAPS_FILLED, GAPS_SKIPPED, NESTED_MEAN, revisions
 from mcstudy.targets.request import Request
 
 SWEEP = runpy.run_path(str(ROOT / "scripts/option_pairs.py"))

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mcstudy as mc
-from mcstudy.estimators import historical
 from mcstudy.estimators.regression import TERMS
+from mcstudy.estimators.var import historical
 from mcstudy.methods.priors.conjugate import Diffuse
 
 AR, COV = np.array([[0.6, 0.1], [0.3, 0.4]]), np.array([[1, 0.3], [0.3, 1]])

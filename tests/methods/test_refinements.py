@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 import mcstudy as mc
-from mcstudy.estimators.bias import from_eigenvalues
+from mcstudy.estimators.var.bias import from_eigenvalues
 from mcstudy.estimators.var_fit import as_lanes
 
 SLOPE = mc.IRF()

@@ -14,8 +14,8 @@ import xarray as xr
 from conftest import MCSTUDY, limits, run, wait_until, write
 
 import mcstudy as mc
-from mcstudy import tether
-from mcstudy.engine import submission
+from mcstudy import child_processes
+from mcstudy.engine.slurm import submission
 from mcstudy.job.preparation import prepare
 from mcstudy.methods.scripts.languages import is_matlab
 
@@ -34,7 +34,7 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(folder))
     monkeypatch.setattr(tempfile, "tempdir", None)
     yield folder
-    tether.close_idle()
+    child_processes.close_idle()
     assert not list(folder.glob("mcstudy-script-*"))
 
 

@@ -1,4 +1,4 @@
-"""A user's function goes through the same door as a built-in part, and gives the same numbers."""
+"""A user's function goes through the same role as a built-in part, and gives the same numbers."""
 
 import dataclasses
 import functools
@@ -66,8 +66,8 @@ def test_the_pages_block_bootstrap_matches_the_built_in_one(page):
 def test_the_pages_correction_is_popes_for_an_ar1(page):
     y = mc.AR(ar=[0.97]).simulate(80, np.random.default_rng(0))
     assert answer(mc.Bootstrap(lags=1, bias="pope"), y).attrs["shrunk_corrections"] > 0
-    for door in (mc.Bootstrap, mc.Delta, mc.PointEstimate):
-        assert_same(door(lags=1, bias=page["kendall"]), door(lags=1, bias="pope"), y)
+    for kind in (mc.Bootstrap, mc.Delta, mc.PointEstimate):
+        assert_same(kind(lags=1, bias=page["kendall"]), kind(lags=1, bias="pope"), y)
     rho = mc.fit_var(Y[:, 0], lags=1).ar.item()
     found = answer(mc.PointEstimate(lags=1, bias="pope"), Y[:, 0])["estimate"]
     assert_allclose(found.sel(target="reduced", horizon=1), rho + (1 + 3 * rho) / 199)
@@ -75,7 +75,7 @@ def test_the_pages_correction_is_popes_for_an_ar1(page):
 
 @pytest.mark.parametrize("band", ["pointwise", "bonferroni", "sidak"])
 @pytest.mark.parametrize(
-    "door",
+    "kind",
     [
         functools.partial(mc.Bootstrap, lags=2, draws=70),
         functools.partial(mc.Bootstrap, lags=2, draws=70, bias="pope", variance="robust"),
@@ -85,8 +85,8 @@ def test_the_pages_correction_is_popes_for_an_ar1(page):
     ],
 )
 @pytest.mark.filterwarnings("ignore:resample=")
-def test_the_pages_rule_is_percentile_t(page, door, band):
-    assert_same(*(door(interval=rule, band=band) for rule in (page["studentized"], "percentile-t")))
+def test_the_pages_rule_is_percentile_t(page, kind, band):
+    assert_same(*(kind(interval=rule, band=band) for rule in (page["studentized"], "percentile-t")))
 
 
 def test_the_pages_bootstrap_by_hand_matches_the_built_in_one(page):
@@ -182,15 +182,15 @@ def test_many_draws_are_asked_for_in_parts(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "door", [mc.Bootstrap, mc.Delta, mc.LocalProjection, mc.Posterior, mc.PesaventoRossi]
+    "kind", [mc.Bootstrap, mc.Delta, mc.LocalProjection, mc.Posterior, mc.PesaventoRossi]
 )
 @pytest.mark.filterwarnings("ignore:PesaventoRossi")
-def test_an_order_works_wherever_the_option_does(door):
+def test_an_order_works_wherever_the_option_does(kind):
     def order(y):
         assert_allclose(y, Y)
         return mc.BIC()(y) + 1
 
-    assert_same(door(lags=order), door(lags=mc.BIC()(Y) + 1), targets={"t": mc.IRF()})
+    assert_same(kind(lags=order), kind(lags=mc.BIC()(Y) + 1), targets={"t": mc.IRF()})
 
 
 @pytest.mark.parametrize("lags", [2, mc.BIC(each_draw=True, max_lags=3)])

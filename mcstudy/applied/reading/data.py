@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcstudy.api.far_values import FarValueWarning, far_values, missing_marks
+from mcstudy.api.outliers import FarValueWarning, far_values, missing_marks
 from mcstudy.applied.reading import blanks, cells, frequencies, layout, numbers, timeline
 from mcstudy.applied.reading.numbers import Array
 from mcstudy.errors import InputError, suggest

@@ -183,7 +183,7 @@ def _pope(
 def first_order_bias(slopes: Array, cov: Array, intercept: bool) -> tuple[Array, Array]:
     """Pope's b (K, K p, B) for stable slopes (K, K p, B), and the draws not to trust (B,).
 
-    `cov` is (K, K, B). `mcstudy.estimators.bias.pope` gives the formula.
+    `cov` is (K, K, B). `mcstudy.estimators.var.bias.pope` gives the formula.
     """
     k, depth, draws = slopes.shape
     if cov.shape != (k, k, draws) or depth % k or not depth:

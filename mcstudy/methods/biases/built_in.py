@@ -8,7 +8,7 @@ import numpy as np
 from mcstudy.errors import InputError, suggest
 from mcstudy.estimators.fits import Fits
 from mcstudy.estimators.fitted import Fitted, SlopeChange
-from mcstudy.estimators.var import split
+from mcstudy.estimators.var.least_squares import split
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.assembly import Assembly
 from mcstudy.methods.biases.pope import IteratedPope, Pope

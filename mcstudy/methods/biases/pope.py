@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcstudy.estimators.bias import pope, pope_seasonal
+from mcstudy.estimators.var.bias import pope, pope_seasonal
 from mcstudy.estimators.var_fit import VARFit, as_lanes, as_matrices
 from mcstudy.kernels.jit import Array
 from mcstudy.kernels.stability import is_stable

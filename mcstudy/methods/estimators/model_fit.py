@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from mcstudy.estimators.fitted import Fitted
-from mcstudy.estimators.fitted_var import side_by_side_fits
 from mcstudy.estimators.forecaster import Forecaster
 from mcstudy.estimators.from_fits import FromFits
 from mcstudy.estimators.role import Estimator
+from mcstudy.estimators.var.fitted import side_by_side_fits
 from mcstudy.methods.assembly import Assembly, Case
 from mcstudy.methods.base import Sample
 from mcstudy.methods.estimators.role import Centre, EstimatorPart, InLanes

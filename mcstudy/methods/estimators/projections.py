@@ -8,13 +8,13 @@ import numpy as np
 
 from mcstudy.errors import EstimationError
 from mcstudy.estimators.batches import Series
-from mcstudy.estimators.direct_projections import DirectProjections
-from mcstudy.estimators.instrumented_projections import InstrumentedProjections
-from mcstudy.estimators.long_run_projections import LongRunProjections
-from mcstudy.estimators.projection_design import ProjectionDesign, Question
-from mcstudy.estimators.projection_estimator import ProjectionEstimator
-from mcstudy.estimators.projections import Projections
-from mcstudy.estimators.quick_projections import by_kernel_alone, has_kernel
+from mcstudy.estimators.projection.by_kernel import by_kernel_alone, has_kernel
+from mcstudy.estimators.projection.design import ProjectionDesign, Question
+from mcstudy.estimators.projection.direct import DirectProjections
+from mcstudy.estimators.projection.estimator import ProjectionEstimator
+from mcstudy.estimators.projection.instrumented import InstrumentedProjections
+from mcstudy.estimators.projection.long_run import LongRunProjections
+from mcstudy.estimators.projection.reduced_form import Projections
 from mcstudy.estimators.role import Estimator
 from mcstudy.methods.assembly import Assembly, Case
 from mcstudy.methods.base import Sample

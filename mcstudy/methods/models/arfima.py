@@ -7,10 +7,11 @@ import numpy as np
 import scipy.fft
 
 from mcstudy.errors import EstimationError, InputError
-from mcstudy.estimators import arfima, regression
+from mcstudy.estimators import regression
 from mcstudy.estimators.batches import Series
 from mcstudy.estimators.controls import Controls
 from mcstudy.estimators.fitted import Fitted
+from mcstudy.estimators.fractional import arfima
 from mcstudy.estimators.regression import SINGULAR
 from mcstudy.kernels.arfima import BOUNDARY, UNCONVERGED, search
 from mcstudy.kernels.jit import Array

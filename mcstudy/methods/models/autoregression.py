@@ -8,9 +8,9 @@ from mcstudy.errors import InputError
 from mcstudy.estimators import regression, unit_root
 from mcstudy.estimators.controls import Controls, count_of
 from mcstudy.estimators.fits import Fits
-from mcstudy.estimators.fitted_var import FittedVAR
 from mcstudy.estimators.laws import Law
-from mcstudy.estimators.var import LeastSquares, Origin, VARForm, fit_and_factor
+from mcstudy.estimators.var.fitted import FittedVAR
+from mcstudy.estimators.var.least_squares import LeastSquares, Origin, VARForm, fit_and_factor
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import Sample
 from mcstudy.methods.models.orders import check_order

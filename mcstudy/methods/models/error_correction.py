@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcstudy.errors import InputError
-from mcstudy.estimators import johansen
 from mcstudy.estimators.batches import Series
 from mcstudy.estimators.controls import Controls
 from mcstudy.estimators.fitted import Fitted
 from mcstudy.estimators.unit_root import critical_values
-from mcstudy.estimators.vecm_forecasts import FittedVECM
+from mcstudy.estimators.vecm import johansen
+from mcstudy.estimators.vecm.fitted import FittedVECM
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.models.role import Model
 from mcstudy.methods.models.spec import Spec

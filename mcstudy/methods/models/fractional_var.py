@@ -8,8 +8,8 @@ from mcstudy.errors import EstimationError, InputError
 from mcstudy.estimators import regression
 from mcstudy.estimators.controls import Controls
 from mcstudy.estimators.fitted import Fitted
-from mcstudy.estimators.fractional_posterior import FractionalPosterior
-from mcstudy.estimators.fractional_var import (
+from mcstudy.estimators.fractional.posterior import FractionalPosterior
+from mcstudy.estimators.fractional.var import (
     NO_LONG_RUN,
     FractionalVARFit,
     Profile,
@@ -17,7 +17,7 @@ from mcstudy.estimators.fractional_var import (
 )
 from mcstudy.estimators.laws import Law
 from mcstudy.estimators.regression import SINGULAR
-from mcstudy.estimators.var import split
+from mcstudy.estimators.var.least_squares import split
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import OFTEN
 from mcstudy.methods.models.criteria import Criterion

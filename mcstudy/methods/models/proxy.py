@@ -3,11 +3,11 @@
 import numpy as np
 
 from mcstudy.errors import InputError
-from mcstudy.estimators import proxy
 from mcstudy.estimators.controls import Controls
 from mcstudy.estimators.fits import Fits
 from mcstudy.estimators.fitted import Fitted
-from mcstudy.estimators.var import split
+from mcstudy.estimators.var import proxy
+from mcstudy.estimators.var.least_squares import split
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.models.autoregression import LEVELS
 from mcstudy.methods.models.role import Model

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from mcstudy.dgp.processes import check_covariance
 from mcstudy.estimators.controls import Controls, count_of
-from mcstudy.estimators.posterior import Dummies, VARPosterior, posterior
-from mcstudy.estimators.var import fit_one
+from mcstudy.estimators.var.least_squares import fit_one
+from mcstudy.estimators.var.posterior import Dummies, VARPosterior, posterior
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.priors.role import Prior
 

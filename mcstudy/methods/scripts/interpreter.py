@@ -25,7 +25,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mcstudy import machine, stopwatch, tether
+from mcstudy import child_processes, machine, stopwatch
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.functions import ContractError
 from mcstudy.methods.scripts import languages
@@ -42,7 +42,7 @@ class Died(ScriptError):
     """The interpreter ended before it answered."""
 
 
-class Unusable(ContractError, tether.CannotStart):
+class Unusable(ContractError, child_processes.CannotStart):
     """The interpreter is missing, or the script does not load."""
 
 
@@ -65,7 +65,7 @@ def _text(codes: Array) -> str:
     return codes.astype(np.uint8).tobytes().decode(errors="replace")
 
 
-class Interpreter(tether.Tethered):
+class Interpreter(child_processes.Tethered):
     def __init__(
         self,
         language: languages.Language,
@@ -102,7 +102,7 @@ class Interpreter(tether.Tethered):
             try:
                 self._write(language.server, sources)
                 super().__init__(
-                    tether.program(words, environment, folder, subprocess.STDOUT), folder
+                    child_processes.program(words, environment, folder, subprocess.STDOUT), folder
                 )
             except OSError as error:
                 shutil.rmtree(folder, ignore_errors=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mcstudy import tether
+from mcstudy import child_processes
 from mcstudy.errors import InputError
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import Query
@@ -141,7 +141,7 @@ class Script:
     def _ask(self, y: Array, code: str, seed: int, memo: object) -> dict[str, Array]:
         command = self.command or self._language.command
         start = functools.partial(Interpreter, self._language, command, self.contents)
-        with tether.borrowed(self, start) as interpreter:
+        with child_processes.borrowed(self, start) as interpreter:
             try:
                 return interpreter.ask(y, code, seed, memo)
             except ScriptError as error:  # which leaves the interpreter fit for use

@@ -1,0 +1,1 @@
+"""What the machine grants, and the signals that it sends."""

@@ -1,0 +1,1 @@
+"""Running on a SLURM cluster: job arrays, and Dask workers as jobs."""

@@ -1,0 +1,1 @@
+"""ARFIMA models and the VAR in fractional differences."""

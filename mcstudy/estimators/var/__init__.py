@@ -1,0 +1,1 @@
+"""The VAR by least squares, and all that is built on it."""

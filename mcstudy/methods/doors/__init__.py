@@ -1,1 +1,0 @@
-"""The public methods: each checks its options, assembles its parts and runs them in order."""

@@ -1,0 +1,1 @@
+"""Tests, which give p-values and no limits."""
