@@ -20,6 +20,7 @@ TABLES = {
     "shapes": "the plain bootstrap beside tsecon and statsmodels, at many shapes",
     "schemes": "the cost of other schemes, rules and bands",
     "parts": "the cost of the parts that users write",
+    "estimators": "the cost of a user's estimator",
 }
 USUAL = "peers", "targets", "studies", "growth"
 CPUS = {"avx2": ("haswell", "+avx,+avx2,+fma"), "generic": ("generic", "")}
@@ -65,6 +66,7 @@ def main() -> None:
         "shapes": peers.shapes,
         "schemes": costs.schemes,
         "parts": costs.parts,
+        "estimators": costs.estimators,
     }
     warnings.simplefilter("ignore")
     bench = timing.Bench(args.rounds, args.only, args.baseline)

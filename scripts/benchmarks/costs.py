@@ -138,3 +138,32 @@ def parts(bench: Bench) -> None:
         "a bootstrap from the building blocks, with NumPy's quantiles": by_hand,
     }
     _over_plain(bench, [y] * bench.rounds, methods)
+
+
+def estimators(bench: Bench) -> None:
+    """Functions that only call a built-in, beside the built-in bootstrap of the same estimator."""
+    options = {"lags": 4, "augment": 1, "variance": "robust"}
+    projection, var = mc.LocalProjection(**options), mc.Delta(lags=4)
+    studentized = mc.LocalProjection(**options, interval="percentile-t")
+    same_world = partial(
+        mc.Bootstrap, lags=4, interval="percentile-t", resample=mc.Wild(), bias="pope"
+    )
+    samples = draw(long_memory(4), 250, bench.rounds)
+
+    def row(own: object, built_in: object, most: float) -> list[str]:
+        mine, theirs = bench.times(inferring(samples, own), inferring(samples, built_in))
+        ratio = mine / theirs
+        return [ms(mine), spread(ratio), str(most), verdict(np.median(ratio) <= most)]
+
+    rows = {
+        "a function that calls LP.estimates, over the percentile-t projection": partial(
+            row, same_world(estimator=lambda y, q: projection.estimates(y, q)), studentized, 1.3
+        ),
+        "a function that calls VAR.estimates, over the plain bootstrap": partial(
+            row,
+            mc.Bootstrap(lags=4, estimator=lambda y, q: var.estimates(y, q).estimate),
+            mc.Bootstrap(lags=4),
+            2,
+        ),
+    }
+    bench.table(["K=4 p=4 T=250", "ms", "ratio", "at most", "met"], rows)

@@ -34,6 +34,11 @@ def _between(draws: Array, low: Array, high: Array) -> Limits:
     return found[: len(low)], found[len(low) :]
 
 
+def _placed(spread: Spread, low: Array, high: Array) -> Limits:
+    lower, upper = _between(spread.lanes, low, high)
+    return lower + spread.displacement, upper + spread.displacement
+
+
 def _around(spread: Spread, multiple: Array) -> Limits:
     """estimate -+ multiple * se, which is the whole line where that is not finite."""
     with np.errstate(invalid="ignore"):
@@ -115,7 +120,7 @@ class Efron(_OfDraws):
     words = "percentile limits (Efron, 1979)"
 
     def limits(self, spread: Spread, tail: Array) -> Limits:
-        return _between(spread.placed, tail, 1 - tail)
+        return _placed(spread, tail, 1 - tail)
 
     def sup_t(self, spread: Spread, families: list[Array], levels: Array, seed: int) -> Limits:
         return self.limits(spread, _common_tail(spread.lanes, families, levels))
@@ -178,7 +183,8 @@ class BiasCorrected(_OfDraws):
         return np.zeros(())
 
     def limits(self, spread: Spread, tail: Array) -> Limits:
-        draws, estimate, count = spread.placed, spread.estimate[..., None], spread.lanes.shape[-1]
+        draws, count = spread.lanes, spread.lanes.shape[-1]
+        estimate = (spread.estimate - spread.displacement)[..., None]
         below = ((draws < estimate).sum(axis=-1) + (draws <= estimate).sum(axis=-1)) / (2 * count)
         z0 = special.ndtri(np.clip(below, 0.5 / count, 1 - 0.5 / count))
         acceleration = self._acceleration(spread)
@@ -187,7 +193,7 @@ class BiasCorrected(_OfDraws):
             stretch = np.maximum(1 - acceleration * (z0 + z), 1e-9)
             return np.asarray(special.ndtr(z0 + (z0 + z) / stretch))
 
-        return _between(draws, adjusted(special.ndtri(tail)), adjusted(-special.ndtri(tail)))
+        return _placed(spread, adjusted(special.ndtri(tail)), adjusted(-special.ndtri(tail)))
 
 
 class Accelerated(BiasCorrected):

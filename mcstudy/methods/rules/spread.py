@@ -103,14 +103,14 @@ class Spread:
         return self.evidence.is_displaced and "lanes" in vars(self) and "centre" not in vars(self)
 
     @cached_property
-    def placed(self) -> Array:
-        """`lanes` for the rules that take limits from the draws themselves. Displaced draws are
-        moved by the estimate less the centre, or the limits would lie around another model."""
+    def displacement(self) -> Array:
+        """What the rules that take limits from the draws themselves add to them: for displaced
+        draws the estimate less the centre, or the limits would lie around another model."""
         if not self.evidence.is_displaced:
-            return self.lanes
+            return np.zeros(())
         with np.errstate(invalid="ignore"):
             move = self.estimate - self.centre
-        return np.asarray(self.lanes + np.where(np.isfinite(move), move, 0)[..., None])
+        return np.where(np.isfinite(move), move, 0)
 
     @cached_property
     def loadings(self) -> Array | None:
