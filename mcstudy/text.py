@@ -96,3 +96,8 @@ def csv_rows(path: str | os.PathLike[str]) -> list[dict[str, str]]:
         fields = [re.sub(r"^(-?\d*),(\d+)$", r"\1.\2", field) for field in row]
         table.append({name: field for name, field in zip(rows[0], fields, strict=False) if name})
     return table
+
+
+def joined(items: list[str]) -> str:
+    """As "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -1,6 +1,6 @@
 """Does a bootstrap of a user's estimator cover? It prints the table in docs/write-a-method.md.
 
-    .venv/bin/python scripts/estimator_coverage.py [--replications 1000] [--out DIR]
+.venv/bin/python scripts/estimator_coverage.py [--replications 1000] [--out DIR]
 """
 
 import argparse

@@ -9,14 +9,14 @@ import xarray as xr
 from mcstudy.api import frames
 from mcstudy.errors import InputError
 from mcstudy.kernels.jit import Array
+from mcstudy.methods.base import Method
 
 _SHORTEST_MONTH = 28  # days
 
 
 def seasons_of(method: object) -> int | None:
     """Those of a built-in method, or of the one that it wraps."""
-    found = getattr(getattr(method, "method", method), "seasons", None)
-    return found if isinstance(found, int) else None
+    return method.seasons_in_use if isinstance(method, Method) else None
 
 
 def _gaps(index: pd.Index) -> tuple[Array, bool]:

@@ -1,5 +1,6 @@
 """Checks on what is asked for, shared by studies and single data sets."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,7 +10,7 @@ from mcstudy.design.by_cell import ByCell
 from mcstudy.errors import InputError
 from mcstudy.methods.base import Method
 from mcstudy.methods.functions import check_signature, is_function
-from mcstudy.options import is_number, whole
+from mcstudy.options import is_number, name_of, whole
 from mcstudy.targets.base import Target
 
 
@@ -59,7 +60,14 @@ def check_role(part: Any, label: str, role: str) -> None:
         raise InputError(
             f"{label} is {part!r}. Give a {role}: {example}, or a function({arguments})."
         )
-    check_signature(part, label, arguments)
+    try:
+        check_signature(part, label, arguments)
+    except InputError as error:
+        with contextlib.suppress(InputError):
+            check_signature(part, label, "y, query")
+            hint = f" If it is an estimator, use mc.Bootstrap(lags=4, estimator={name_of(part)})."
+            error = InputError(f"{error}{hint * (role == 'method')}")
+        raise error from None
 
 
 def checked_parts(parts: Any, role: str) -> dict[str, Any]:

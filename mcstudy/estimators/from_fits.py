@@ -163,7 +163,8 @@ class FromFits(Estimator):
             truth = true_parameters(dynamics, self.model.lags)
             return float(_distance(self._of_sample, truth, k)[0])
 
-        found = self._measured(samples, [partial(_distance, centre=own, k=k)])
+        measure = partial(self._measured, samples, [partial(_distance, centre=own, k=k)])
+        found = samples.once((self.model.draw_fitter, self.variance, "ranking"), measure)
         return Ranking(found.measures[0], of_truth)
 
     def for_inner_world(self, model: Fitted) -> Estimator:

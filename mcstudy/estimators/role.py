@@ -146,7 +146,7 @@ class Estimator:
 
     def in_long_sample(self, y: Array, level: Array) -> Array | None:
         """The estimate in a series (periods, K) far longer than the sample, or None if that fails.
-        The series has mean zero, where the data have the mean `level` (K,)."""
+        The series has mean zero, where the draws, as data, have the mean `level` (K,)."""
         raise NotImplementedError
 
     @property

@@ -115,7 +115,7 @@ def _ingredients(design: Design, job: Job) -> dict[str, object]:
 
 def _in_words(method: object) -> MethodWords:
     if isinstance(method, Method):
-        kind = method.kind or f"the method {type(method).__name__}"
+        kind = method.described_as
         return MethodWords(
             kind=kind, phrases=method.phrases(), is_of_the_model=method.is_of_the_model
         )

@@ -28,7 +28,7 @@ from mcstudy.design import installed
 from mcstudy.design.ownership import is_local
 from mcstudy.errors import InputError
 from mcstudy.keys.manifest import Likeness
-from mcstudy.keys.released_names import EXPORTS, QUALIFIED
+from mcstudy.keys.released_names import EXPORTS, QUALIFIED, members_as_released
 from mcstudy.keys.rounding import likeness_of
 from mcstudy.options import Options, changed
 
@@ -286,7 +286,8 @@ class Fingerprinter:
             self._words.add(cls.__name__)
             return self._library(cls.__module__, cls.__qualname__), getattr(cls, "revision", None)
         self._remember(cls.__module__)
-        own = [(n, self._walk(v)) for n, v in sorted(vars(cls).items()) if n not in _BOOKKEEPING]
+        members = members_as_released(cls)
+        own = [(n, self._walk(v)) for n, v in sorted(members.items()) if n not in _BOOKKEEPING]
         return "class", [self._walk(base) for base in cls.__bases__], own
 
     def _function(self, function: types.FunctionType) -> Any:

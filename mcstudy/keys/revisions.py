@@ -178,7 +178,7 @@ def revisions(
 def _of_a_built_in(method: Method, periods: int, k: int, request: Request) -> set[str]:
     if isinstance(method, PathTest):
         parts = method.method.parts
-        if not parts.rule.needs_draws:  # then a test uses the joint covariance, as this band does
+        if parts.source.count is None:  # then a test uses the joint covariance, as this band does
             parts = replace(parts, band=COMMON["sup-t"])
         return _concerning(Case(method.method, parts, periods, k, request)) - {CENTRED}
     if isinstance(method, Assembled):

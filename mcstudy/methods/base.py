@@ -253,12 +253,21 @@ class Method(Options):
         return 0.0
 
     @property
+    def seasons_in_use(self) -> int | None:
+        """How many seasons its regressions count the rows in."""
+        return None
+
+    @property
     def reads_query(self) -> bool:
         """Whether it shows a user's function the target's name and the cell, as a plug-in sees them."""
         return False
 
+    @property
+    def described_as(self) -> str:
+        return self.kind or f"the method {type(self).__name__}"
+
     def phrases(self) -> list[str]:
-        """What it has, in words that follow its `kind` and "with"."""
+        """What it has, in words that follow `described_as` and "with"."""
         return []
 
     def cautions(self, diagnostics: Mapping[str, float], periods: int, k: int) -> list[str]:

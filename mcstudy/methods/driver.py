@@ -1,6 +1,6 @@
 """The driver: it checks an assembly of parts, and runs it on a sample."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import ClassVar, get_args
@@ -20,7 +20,7 @@ from mcstudy.methods.parts import Needs, check_needs
 from mcstudy.methods.rules.bands import Band
 from mcstudy.methods.rules.spread import Spread
 from mcstudy.methods.wording import OPTION_WORDS, OptionWords, draws_last
-from mcstudy.options import changed, option_names
+from mcstudy.options import changed
 from mcstudy.targets.request import Request
 
 
@@ -54,12 +54,17 @@ class Assembled(Method):
         return self.assemble()
 
     def __post_init__(self) -> None:
-        check_needs(
-            self, self.parts, {**self.parts.option_needs(), **self.option_needs(self.parts)}
-        )
+        parts = self.assemble()  # not yet kept, since a subclass may go on to change an option
+        check_needs(self, parts, {**parts.option_needs(), **self.option_needs(parts)})
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name in option_names(self)}
+        """Without what is only remembered."""
+        kind = type(self)
+        return {
+            n: x
+            for n, x in vars(self).items()
+            if not isinstance(getattr(kind, n, None), cached_property)
+        }
 
     def _spec(
         self,
@@ -115,16 +120,26 @@ class Assembled(Method):
         return self.parts.band.gives_sets
 
     @property
+    def seasons_in_use(self) -> int | None:
+        return self.parts.spec.seasons or self.parts.estimator.seasons
+
+    @property
     def reads_query(self) -> bool:
         return self.parts.estimator.reads_query
 
     def phrases(self) -> list[str]:
+        return draws_last(self.phrases_of(changed(self)))
+
+    def phrases_of(self, options: Collection[str]) -> list[str]:
+        """For those of these options that have been changed."""
         found, chosen = [], self.parts.by_option
         for name, value in changed(self).items():
             words = self.option_words.get(name, "")
             own = words.format(value) if isinstance(words, str) else words.get(value, "")
-            found += chosen[name].phrases() if name in chosen else [own] * bool(own)
-        return draws_last(found)
+            found += (chosen[name].phrases() if name in chosen else [own] * bool(own)) * (
+                name in options
+            )
+        return found
 
     # On a sample.
 
@@ -135,8 +150,7 @@ class Assembled(Method):
             own = with_spec(parts, parts.spec._replace(lags=lags))
             asked = request if horizons is request.horizons else replace(request, horizons=horizons)
             out = self.answer(own, sample, asked, seed)
-            out.diagnostics = out.diagnostics | own.spec.diagnostics(out.diagnostics, sample)
-            out.diagnostics |= instruments.strength(own.spec, out.diagnostics, sample, request)
+            out.diagnostics = with_diagnostics(own, out.diagnostics, sample, request)
             found.append(out)
         return found[0] if parts.spec.lags.is_one_model else hybrid.side_by_side(found)
 
@@ -190,6 +204,18 @@ def settled(parts: Assembly, sample: Sample, request: Request) -> tuple[Assembly
     with any gaps filled to suit their regressions."""
     spec = parts.spec.settled(*sample.shape, request)
     return with_spec(parts, spec), sample.filled_for(spec.terms, spec.seasons)
+
+
+def with_diagnostics(
+    parts: Assembly, notes: dict[str, float], sample: Sample, request: Request
+) -> dict[str, float]:
+    """`notes`, with those of the lag rule and of the instruments. A lent estimator's own stand."""
+    found = parts.spec.diagnostics(notes, sample)
+    if parts.spec.model.has_lag_order or not parts.estimator.stands_alone:
+        found |= instruments.strength(parts.spec, notes, sample, request)
+    if "lag_at_maximum" in found.keys() & notes.keys():
+        notes = notes | {"lag_at_maximum": max(found["lag_at_maximum"], notes["lag_at_maximum"])}
+    return notes | {name: value for name, value in found.items() if name not in notes}
 
 
 def with_spec(parts: Assembly, spec: Spec) -> Assembly:

@@ -13,9 +13,10 @@ from mcstudy.design.precision import replications_at
 from mcstudy.keys.manifest import MethodWords, Wording
 from mcstudy.report import sizes
 from mcstudy.report.released_wording import wording_of
-from mcstudy.report.wording import Words, joined, percent
+from mcstudy.report.wording import Words, percent
 from mcstudy.store.manifest import size_flags
 from mcstudy.store.results import Results
+from mcstudy.text import joined
 
 
 def method_in_words(forms: Sequence[MethodWords]) -> str:

@@ -12,6 +12,7 @@ from mcstudy.design.arrangement import STATISTIC, Key, Label
 from mcstudy.design.grid import as_typed
 from mcstudy.design.layouts import Table
 from mcstudy.report.entries import Numbers
+from mcstudy.text import joined
 
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -43,11 +44,6 @@ def markdown_text(text: object) -> str:
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
-
-
-def joined(items: list[str]) -> str:
-    """As "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def percent(level: object) -> str:

@@ -2,6 +2,7 @@
 
 import functools
 import tracemalloc
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +24,9 @@ from numpy.testing import assert_allclose
 import mcstudy as mc
 from mcstudy.targets.request import Request
 
-pytestmark = pytest.mark.filterwarnings("ignore:draws=", "ignore:the wild")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:draws=", "ignore:the wild", "ignore:in the draws", "ignore:the estimator gave"
+)
 Y = sample()
 LP, VAR = mc.LocalProjection(lags=2, augment=1, variance="robust"), mc.Delta(lags=2)
 TARGETS = {
@@ -322,3 +325,93 @@ def test_what_a_function_of_whole_samples_cannot_honour_is_refused_by_name(
 def test_refusals(make, words):
     with pytest.raises(mc.InputError, match=words):
         make()
+
+
+def test_an_estimator_of_something_else_or_one_that_often_fails_gets_a_warning():
+    def swapped(y, query):
+        return averaged(y, query).swapaxes(2, 3)
+
+    def failing(y, query):
+        return np.where(y[:, 5, 0, None, None, None] > Y[5, 0], np.nan, averaged(y, query))
+
+    assert (
+        mc.infer(Y, mc.Bootstrap(lags=2, estimator=averaged, draws=99)).attrs["bias_in_draws"] < 1
+    )
+    for function, words in (
+        (swapped, "misses their true response by"),
+        (failing, r"NaN in \d+% of"),
+    ):
+        with pytest.warns(UserWarning, match=words):
+            mc.infer(Y, mc.Bootstrap(lags=2, estimator=function, draws=99))
+
+
+def test_each_target_has_a_memo_of_its_own():
+    def tuned(y, query):
+        found = LP.estimates(y, query)
+        return found.estimate / (1 + query.memo.setdefault("weight", found.se[0].max()))
+
+    method = mc.Bootstrap(lags=2, estimator=tuned, draws=20)
+    both, alone = (
+        answer(method, targets=x) for x in ({"a": mc.FEVD(), "b": mc.IRF()}, {"b": mc.IRF()})
+    )
+    xr.testing.assert_allclose(both.sel(target=["b"]), alone)
+
+
+def test_the_usual_slips_name_their_fix():
+    with pytest.raises(ValueError, match=r"y is \(B, T, K\) = \(1, 200, 2\)"):
+        answer(mc.PointEstimate(estimator=lambda y, query: np.linalg.lstsq(y[:, :-1], y[:, 1:])))
+    with pytest.raises(TypeError, match="Take its `.estimate`"):
+        answer(mc.PointEstimate(estimator=lambda y, query: LP.estimates(y, query) / 2))
+    with pytest.raises(mc.InputError, match="estimator=averaged"):
+        answer(averaged)
+
+
+def test_the_paragraph_tells_the_estimator_from_the_model_of_the_draws():
+    words = mc.Bootstrap(lags=8, bias="pope", estimator=LP).phrases()
+    assert words[0].startswith("Jordà's (2005) local projections (2 lags; lag augmentation")
+    assert words[1].startswith("draws from a model that has 8 lags and an analytic bias correction")
+
+
+def test_the_long_sample_has_the_worlds_mean_and_is_not_used_where_a_trend_matters():
+    y, mean = mc.AR(ar=[0.9]).simulate(100, np.random.default_rng(0)), mc.Parameter(truth=0)
+    method = mc.Bootstrap(lags=1, estimator=lambda y, query: y.mean(axis=(1, 2)), draws=9)
+    fit, found = (
+        mc.fit_var(y, lags=1),
+        [mc.distribution(y, method, target=mean, seed=n) for n in range(40)],
+    )
+    centres = [one.centre.item() for one in found]
+    assert (
+        abs(np.mean(centres) - fit.intercept.item() / (1 - fit.ar.item()))
+        < 3 * np.std(centres) / 40**0.5
+    )
+    for options in ({"trend": "ct"}, {"seasons": 4}):
+        with pytest.raises(mc.InputError, match="Give the Parameter an `estimate`"):
+            mc.infer(y, replace(method, **options), targets={"t": mean})
+    intercept = {"t": mc.Parameter(estimate=lambda fits: fits.intercept[:, 0])}
+    blocks = mc.Bootstrap(
+        lags=1, trend="ct", estimator=mc.Delta(lags=1, trend="ct"), resample=mc.MovingBlock(2)
+    )
+    found = mc.infer(Y + np.arange(200)[:, None], blocks, targets=intercept).squeeze()
+    assert found["lower"] < found["estimate"] < found["upper"]
+
+
+@pytest.mark.parametrize(
+    "method, target",
+    [
+        (mc.Delta(lags=mc.AIC(max_lags=2)), mc.IV(instrument=0, scale=2)),
+        (VAR, mc.IRF(impact=np.where(np.eye(3), np.nan, 0))),
+        (LP, mc.IV(instrument=1, scale=0)),
+    ],
+)
+def test_a_lent_method_keeps_its_diagnostics_and_warnings(method, target):
+    y, found = sample(3), []
+    y[:180, 1] = np.nan if method is LP else y[:180, 1]
+    for one in (method, mc.Delta(estimator=method)):
+        with warnings.catch_warnings(record=True, action="always") as heard:
+            result = mc.infer(y, one, targets={"t": target})
+        found.append((result, sorted(str(x.message) for x in heard)))
+    (alone, said), (lent, repeated) = found
+    xr.testing.assert_allclose(lent, alone)
+    lent.attrs["lag_chosen"] = lent.attrs.pop("estimator_lags")
+    assert said and (repeated, lent.attrs) == (said, alone.attrs)
+    assert mc.Bootstrap(lags=1, estimator=replace(method, seasons=4)).seasons_in_use == 4

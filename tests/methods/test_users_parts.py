@@ -1,5 +1,6 @@
 """A user's function goes through the same role as a built-in part, and gives the same numbers."""
 
+import copy
 import dataclasses
 import functools
 import random
@@ -324,9 +325,25 @@ def test_a_broken_contract_names_the_function(tmp_path, option, kind, words):
         ({"resample": mc.AIC()}, "is not known"),
         ({"bias": percentile}, r"must take \(fits\)"),
         ({"interval": percentile, "band": "sup-t"}, "cannot be calibrated"),
-        ({"bias": lambda fits: 0, "model": mc.Johansen(rank=1)}, "needs a VAR"),
+        ({"bias": lambda fits: 0, "model": mc.Johansen(rank=1)}, "plain VAR.*model=Johansen"),
     ],
 )
 def test_a_function_in_the_wrong_place_is_refused_at_once(options, words):
     with pytest.raises(mc.InputError, match=words):
         mc.Bootstrap(lags=2, **options)
+
+
+def test_a_projection_that_is_given_draws_warns_of_its_scheme_under_a_users_rule():
+    with pytest.warns(UserWarning, match="the wild bootstrap gets"):
+        answer(mc.LocalProjection(lags=2, draws=30, interval=lambda s, _: (s.estimate, s.estimate)))
+
+
+def test_a_subclass_keeps_its_own_state_and_its_changes_to_options():
+    class Fewer(mc.Bootstrap):
+        def __post_init__(self):
+            super().__post_init__()
+            self._set("asked", self.draws)
+            self._set("draws", self.draws // 10)
+
+    assert_same(method := Fewer(lags=2, draws=200), mc.Bootstrap(lags=2, draws=20))
+    assert copy.copy(method).asked == 200

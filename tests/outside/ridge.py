@@ -3,7 +3,7 @@
 import numpy as np
 
 import mcstudy as mc
-from mcstudy.methods.estimators.functions import SampleEstimator
+from mcstudy.methods.estimators.of_samples import SampleEstimator
 
 
 class Ridge(SampleEstimator):

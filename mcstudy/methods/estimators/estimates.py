@@ -38,8 +38,10 @@ class Estimates:
     def __repr__(self) -> str:
         return f"Estimates of shape {np.shape(self.estimate)}"
 
-    def __array__(self, dtype: object = None, copy: object = None) -> Array:
+    def __array__(self, *others: object, **options: object) -> Array:
         raise TypeError("an mc.Estimates is no array. Take its `.estimate`, or its `.se`.")
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __array__
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

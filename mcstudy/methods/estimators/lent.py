@@ -10,14 +10,15 @@ from mcstudy.estimators.samples import Samples
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.assembly import Assembly, Case
 from mcstudy.methods.base import Sample
-from mcstudy.methods.driver import Assembled, check_parts, settled, with_spec
-from mcstudy.methods.estimators.role import EstimatorPart
+from mcstudy.methods.driver import Assembled, check_parts, settled, with_diagnostics, with_spec
+from mcstudy.methods.estimators.role import EstimatorPart, notes_of
 from mcstudy.methods.models.orders import fixed
 from mcstudy.methods.parts import Fact
 from mcstudy.methods.rules.bands import COMMON
 from mcstudy.methods.rules.pointwise import NAMED
 from mcstudy.methods.sources.delta import DeltaMethod, EstimateAlone
 from mcstudy.options import Options, refusal
+from mcstudy.targets.dynamics import Horizons
 from mcstudy.targets.request import Request
 
 
@@ -54,7 +55,18 @@ class Lent(EstimatorPart):
         self, parts: Assembly, sample: Sample, request: Request, seed: int, with_errors: bool
     ) -> list[Estimator]:
         bound = self.bound(sample, request, with_errors)
-        return [_InAnotherWorld(self, one, request) for one in bound]
+        own, sample = settled(self.parts, sample, request)
+        notes = with_diagnostics(own, notes_of(bound), sample, request)
+        # `lag_chosen` is left to the model that makes the draws.
+        notes = {"estimator_lags" if name == "lag_chosen" else name: x for name, x in notes.items()}
+        return [_InAnotherWorld(self, one, request, notes) for one in bound]
+
+    def reached(self, parts: Assembly, sample: Sample, request: Request) -> list[Horizons]:
+        return self._inner.reached(*settled(self.parts, sample, request), request)
+
+    @property
+    def seasons(self) -> int | None:
+        return self.method.seasons_in_use
 
     @property
     def _inner(self) -> EstimatorPart:
@@ -93,11 +105,17 @@ class Lent(EstimatorPart):
         self.method.check_exog()
 
     def cautions(self, parts: Assembly, diagnostics: Mapping[str, float]) -> list[str]:
-        return self.method.parts.spec.model.cautions(diagnostics)
+        return self.parts.spec.model.cautions(diagnostics) + self._inner.cautions(
+            self.parts, diagnostics
+        )
 
     def phrases(self) -> list[str]:
-        own = ", ".join(self.method.phrases())
-        return [f"the estimator of {self.method.kind}{f' (with {own})' * bool(own)}"]
+        own = self.method.phrases_of(("lags", "model", "augment", "bias", "estimator"))
+        return (
+            ["; ".join(own)]
+            if self._inner.stands_alone
+            else [f"{self._inner.words} ({'; '.join(own)})"]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +125,7 @@ class _InAnotherWorld(Estimator):
     lent: Lent
     inner: Estimator
     request: Request
+    diagnostics: dict[str, float]
 
     def __post_init__(self) -> None:
         vars(self).update(target=self.inner.target, horizons=self.inner.horizons)
@@ -126,9 +145,7 @@ class _InAnotherWorld(Estimator):
 
     @property
     def notes(self) -> Mapping[str, float]:
-        """`lag_chosen` is left to the model that makes the draws."""
-        renamed = {"lag_chosen": "estimator_lags"}
-        return {renamed.get(name, name): value for name, value in self.inner.notes.items()}
+        return self.diagnostics
 
     @property
     def has_errors(self) -> bool:

@@ -20,7 +20,7 @@ _REJECTED = 0.01  # the J test's p-value
 
 
 class _OfAModel(EstimatorPart):
-    is_a_fit = True
+    is_a_fit, words = True, "a fitted model"
 
     model: Model
     variance: str | None = None
@@ -40,6 +40,9 @@ class _OfAModel(EstimatorPart):
     @property
     def takes_controls(self) -> bool:
         return self.model.takes_controls
+
+    def phrases(self) -> list[str]:
+        return self.model.phrases()
 
     def _bound(
         self, model: Fitted, request: Request, with_errors: bool, predicts_by_draws: bool = False
@@ -122,9 +125,6 @@ class OtherFit(_OfAModel):
     @property
     def centre(self) -> Centre:
         return "estimate" if self.is_sieve else "model"
-
-    def phrases(self) -> list[str]:
-        return self.model.phrases()
 
     def check(self, case: Case) -> None:
         self.model.check(case.periods, case.k)

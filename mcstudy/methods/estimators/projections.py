@@ -45,6 +45,8 @@ class Projected(Levels):
 
 
 class LocalProjections(EstimatorPart):
+    words = "Jordà's (2005) local projections"
+
     variance: str
     bandwidth: int | None
     is_direct: bool
@@ -193,7 +195,7 @@ class LocalProjections(EstimatorPart):
                 "1 that needs one more lag than the process has, and otherwise misses its level "
                 "however large T is. Add augment=1."
             )
-        from_a_var = parts.rule.needs_draws and not self.by_rows
+        from_a_var = parts.source.count is not None and not self.by_rows
         lacks_a_lag = no_spare_lag or (from_a_var and not parts.spec.augment)
         if lacks_a_lag and (direct or request.instruments):
             yield (

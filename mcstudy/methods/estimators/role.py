@@ -79,6 +79,11 @@ class EstimatorPart(Part):
         return True
 
     @property
+    def seasons(self) -> int | None:
+        """Those of its own regressions, if it stands alone and is known to have any."""
+        return None
+
+    @property
     def centre(self) -> Centre:
         return "world"
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import Query
 from mcstudy.methods.estimators.estimates import Estimates
-from mcstudy.methods.estimators.functions import SampleEstimator, UsersEstimator
 from mcstudy.methods.estimators.of_batches import Estimating
+from mcstudy.methods.estimators.of_samples import SampleEstimator, UsersEstimator
 from mcstudy.methods.estimators.role import EstimatorPart
 from mcstudy.methods.functions import check_signature, is_function, labelled
 from mcstudy.options import Options, refusal

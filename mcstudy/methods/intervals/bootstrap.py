@@ -21,11 +21,13 @@ from mcstudy.methods.schemes.spellings import Resample, scheme_for
 from mcstudy.methods.sources.bootstrap import Resampled
 from mcstudy.methods.wording import OPTION_WORDS, draws_last
 from mcstudy.options import changed
+from mcstudy.text import joined
 
 Interval = Literal["efron", "hall", "standard-error", "bc", "bca", "percentile-t", "symmetric-t"]
 Regressors = Literal["recursive", "fixed"]
 Initial = Literal["block", "observed", "zeros"]
 Variance = Literal["homoskedastic", "robust", "bootstrap"]
+_OF_THE_WORLD = {"lags", "model", "bias"}
 _BANDS = COMMON | {"wald": NestedWald(), "wald-parameters": WaldParameters()}
 
 
@@ -120,7 +122,7 @@ class Bootstrap(Assembled):
     def _estimator(self, model: Model) -> EstimatorPart:
         if self.estimator is None:
             return OwnFit(model=model, variance=self.variance)
-        if isinstance(self.estimator, Fractional):
+        if isinstance(self.estimator, Model) and self.estimator.is_an_estimator:
             return OtherFit(model=self.estimator, variance=self.variance, is_sieve=not self.model)
         return estimator_for(self, self.estimator)
 
@@ -172,5 +174,11 @@ class Bootstrap(Assembled):
         }
 
     def phrases(self) -> list[str]:
-        is_efron = not {"interval", "band"} & changed(self).keys()
-        return draws_last(super().phrases() + self.parts.rule.phrases() * is_efron)
+        given, parts = changed(self).keys(), self.parts
+        efron = parts.rule.phrases() * given.isdisjoint({"interval", "band"})
+        if not parts.estimator.stands_alone:
+            return draws_last(super().phrases() + efron)
+        world = f"draws from a model that has {joined(self.phrases_of(_OF_THE_WORLD))}"
+        rest = self.phrases_of(given - _OF_THE_WORLD - {"estimator"}) + efron
+        centre = "errors that are measured from the truth in those draws"
+        return draws_last([*parts.estimator.phrases(), world, centre, *rest])

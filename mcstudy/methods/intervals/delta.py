@@ -37,7 +37,7 @@ class _WithoutDraws(Estimating):
         augment: int = 0,
         variance: str | None = None,
     ) -> Assembly:
-        if isinstance(estimator, Fractional):  # which is a model too
+        if isinstance(estimator, Model) and estimator.is_an_estimator:
             self._unused(["model"], "beside an `estimator`")
             model = estimator
         elif estimator is not None:
@@ -93,6 +93,10 @@ class Delta(_WithoutDraws):
         asked = self.interval, get_args(Interval), self.band, COMMON, self.joint_over
         return with_limits(parts, self, *asked)
 
+    @property
+    def described_as(self) -> str:
+        return "a normal interval" if self.parts.estimator.stands_alone else self.kind
+
     def option_needs(self, parts: Assembly) -> Mapping[str, Needs]:
         has_errors = {"has no standard errors": Fact(parts.estimator.has_errors, "")}
         choice = Fact(parts.estimator.has_choice_of_errors, "model")
@@ -121,3 +125,7 @@ class PointEstimate(_WithoutDraws):
     def assemble(self) -> Assembly:
         own = self.cov_divisor, self.bias, self.seasons
         return self._assembled(EstimateAlone(), self.model, self.estimator, *own)
+
+    @property
+    def described_as(self) -> str:
+        return "a point estimate" if self.parts.estimator.stands_alone else self.kind

@@ -120,7 +120,13 @@ class LocalProjection(Estimating):
         if self.draws is None and parts.rule.needs_draws:
             self._set("draws", _DEFAULT_DRAWS)
         count = self.draws or _DEFAULT_DRAWS
-        source = Resampled(draws=count, scheme=scheme, rescale=False, is_auxiliary=True)
+        source = Resampled(
+            draws=count,
+            scheme=scheme,
+            rescale=False,
+            is_auxiliary=True,
+            is_sure_to_draw=bool(self.draws),
+        )
         return replace(parts, source=source)
 
     def option_needs(self, parts: Assembly) -> Mapping[str, Needs]:

@@ -25,7 +25,8 @@ _BK = "Baillie and Kapetanios, 2011"
 class Fractional(Model):
     """An ARFIMA(p, d, q) estimator. It searches all of `d_range` for the global optimum."""
 
-    has_lag_order, suits_arfima = False, True
+    has_lag_order = False
+    is_an_estimator = suits_arfima = True
 
     p: int = 1
     q: int = 0

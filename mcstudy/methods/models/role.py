@@ -31,6 +31,7 @@ class Model(Part):
     divisors: ClassVar[tuple[str, ...]] = "df", "n", "T"
     has_posterior: ClassVar[bool] = False
     forecasts: ClassVar[bool] = False
+    is_an_estimator: ClassVar[bool] = False  # whether `estimator=` takes it, as it does ARFIMA fits
     suits_arfima: ClassVar[bool] = False  # whether an ARFIMA estimator can be fitted to its draws
     doubt: ClassVar[str | None] = None  # a warning for intervals that are built on one fit of it
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from functools import partial
 
 from mcstudy.estimators.fitted import Fitted
+from mcstudy.kernels.jit import Array
 from mcstudy.methods.assembly import Assembly, Case
 from mcstudy.methods.base import Sample
 from mcstudy.methods.estimators.role import notes_of
@@ -13,9 +14,12 @@ from mcstudy.methods.parts import Fact, Part
 from mcstudy.methods.schemes.role import RowScheme, ShockScheme
 from mcstudy.methods.sources import centring
 from mcstudy.methods.sources.draws import TargetDraws
+from mcstudy.methods.sources.nested import Nested
 from mcstudy.methods.sources.role import Source, Spreads, memory_of_draws
 from mcstudy.methods.sources.world import Recipe, World, world_for
 from mcstudy.targets.request import Request
+
+_FAR, _MANY_DROPPED = 4.0, 0.05
 
 
 class Resampled(Source):
@@ -32,6 +36,9 @@ class Resampled(Source):
     # Whether the model only serves the estimator. It is then fitted only if draws are read, and its
     # diagnostics are not reported.
     is_auxiliary: bool = False
+    is_sure_to_draw: bool = (
+        True  # as a user's rule is not, unless an option sets the number of draws
+    )
 
     def spreads(self, parts: Assembly, sample: Sample, request: Request, seed: int) -> Spreads:
         with_errors = parts.uses_errors.holds and not self.nests_errors
@@ -39,10 +46,26 @@ class Resampled(Source):
         bound = parts.estimator.bind(parts, sample, request, seed, with_errors)
         notes |= notes_of(bound)
         world = functools.cache(partial(self._world, parts, sample, seed))
-        found = [TargetDraws(self, parts, sample, seed, world, one, notes) for one in bound]
+
+        @functools.cache
+        def all_nested_errors() -> list[Array]:
+            """One pass serves all targets, and the methods that differ only in their rule."""
+            find = Nested(world(), self.draws, self.inner_draws).errors
+            if parts.estimator.reads_query:
+                return find(bound)
+            key = self, parts.estimator, world().recipe, seed, request.targets, request.horizons
+            return sample.once(key, partial(find, bound))
+
+        def nested_errors(g: int) -> Array:
+            return all_nested_errors()[g]
+
+        found = [
+            TargetDraws(self, parts, sample, seed, world, one, notes, partial(nested_errors, g))
+            for g, one in enumerate(bound)
+        ]
         spreads = [one.spread() for one in found]
-        for one in () if self.is_auxiliary else found:
-            one.values()  # which completes the diagnostics
+        for one, spread in () if self.is_auxiliary else zip(found, spreads, strict=True):
+            one.complete_notes(spread)
         return spreads, notes
 
     def fit(self, parts: Assembly, sample: Sample, seed: int) -> Fitted:
@@ -60,8 +83,8 @@ class Resampled(Source):
         return {"resample": self.scheme}
 
     @property
-    def count(self) -> int:
-        return self.draws
+    def count(self) -> int | None:
+        return self.draws if self.is_sure_to_draw else None
 
     @property
     def nests_errors(self) -> bool:
@@ -82,8 +105,7 @@ class Resampled(Source):
             why = f"must be at most a quarter of the regression's {rows} rows."
             raise case.refuse("jackknife_block", why)
         is_robust = parts.estimator.has_robust_errors and parts.uses_errors.holds
-        is_sure_to_draw = not self.is_auxiliary or parts.rule.needs_draws
-        if is_sure_to_draw and (caution := self.scheme.caution(case.request, is_robust)):
+        if self.is_sure_to_draw and (caution := self.scheme.caution(case.request, is_robust)):
             warnings.warn(caution, stacklevel=2)
         if parts.band.nests and self.inner_draws < 2 * (size := case.family_size):
             why = f"is too few for the covariance of {size} responses. Use at least {2 * size}."
@@ -92,7 +114,21 @@ class Resampled(Source):
     def cautions(
         self, parts: Assembly, diagnostics: Mapping[str, float], periods: int, k: int
     ) -> list[str]:
-        return self.scheme.cautions(diagnostics, periods)
+        found = self.scheme.cautions(diagnostics, periods)
+        if (bias := diagnostics.get("bias_in_draws", 0)) >= _FAR:
+            found.append(
+                f"in the draws, the estimator misses their true response by {bias:.0f} standard "
+                "deviations (see bias_in_draws). The limits are corrected by as much, so they rest on "
+                "the model that makes the draws. Unless it is meant to shrink that far, check that "
+                "it estimates query.target, at query.horizons and in the data's units."
+            )
+        dropped = diagnostics.get("singular_draws", 0) / self.draws
+        if parts.estimator.stands_alone and dropped > _MANY_DROPPED:
+            found.append(
+                f"the estimator gave NaN in {dropped:.0%} of the draws (see singular_draws). Those "
+                "are left out, so the limits miss their level if they are the hard ones."
+            )
+        return found
 
     def memory(self, case: Case) -> float:
         parts = case.parts

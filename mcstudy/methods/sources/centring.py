@@ -29,15 +29,16 @@ def true_value(world: World, estimator: Estimator, sample: Sample) -> Array:
     target, model = estimator.target, world.model
     if target.has_value_in_a_fit and not world.scheme.keeps_dependence:
         return world.true_value(target, estimator.horizons)
-    if _can_run_long(world, estimator.most_lags or model.lags):
+    # The long sample has neither trend nor seasons. Responses do not depend on them, but others may.
+    lacks_a_part = not target.needs_dynamics and (model.terms > 1 or model.controls is not None)
+    if not lacks_a_part and _can_run_long(world, estimator.most_lags or model.lags):
         y = sample.once(("long sample", world.recipe, world.seed), lambda: _long_sample(world))
-        level = model.data.mean(axis=0) * (model.terms > 0)
-        if (found := estimator.in_long_sample(y, level)) is not None:
+        if (found := estimator.in_long_sample(y, world.mean())) is not None:
             return found
     if not target.has_value_in_a_fit:
         raise EstimationError(
             "the Parameter's true value in the draws is not known, since the model that makes them "
-            "cannot be simulated for long. Give the Parameter an `estimate`, a function of fits"
+            "is not stationary. Give the Parameter an `estimate`, a function of fits"
         )
     return _by_comparison(world, estimator)
 

@@ -23,6 +23,7 @@ from mcstudy.methods.sources.world import World, resampled_rows
 if TYPE_CHECKING:
     from mcstudy.methods.sources.bootstrap import Resampled
 
+_SOME, _MOST_BIAS = 128, 100.0  # the draws that measure the bias, and the most that is reported
 _FEW_ROWS = "each has too few different rows for the coefficients. Use fewer lags or horizons"
 
 
@@ -37,10 +38,12 @@ class TargetDraws:
     world: Callable[[], World]
     estimator: Estimator
     notes: dict[str, float]  # gains the draws' diagnostics
+    nested_errors: Callable[[], Array]  # from a bootstrap inside each draw
 
     def spread(self) -> Spread:
         source, estimator, centre = self.source, self.estimator, self.parts.estimator.centre
         each_has_errors = estimator.has_errors and self.parts.keeps_order.holds
+        each_has_covariance = each_has_errors and self.parts.estimator.has_covariance
         draw_se = self._errors if each_has_errors else None
         evidence = replace(
             by_formula(estimator),
@@ -48,12 +51,12 @@ class TargetDraws:
             centre=None if centre == "estimate" else self._centre,
             is_displaced=centre == "world",
             draw_se=self._nested_errors if source.nests_errors else draw_se,
-            with_loadings=self._with_loadings if each_has_errors else None,
+            with_loadings=self._with_loadings if each_has_covariance else None,
             jackknife=partial(estimator.jackknife, source.jackknife_block),
             jackknife_block=source.jackknife_block,
             linearised=lambda: estimator.linearised(self._samples, self._studentizes),
             ranking=lambda: estimator.ranking(self._samples),
-            nested=lambda families: self._nested.wald_statistics(families),
+            nested=self._wald_statistics,
         )
         return Spread(estimator.estimate, evidence)
 
@@ -92,6 +95,19 @@ class TargetDraws:
         self.notes.update({} if by_rows else self.world().scheme_notes)
         return found
 
+    def complete_notes(self, spread: Spread) -> None:
+        """Make the draws, whose diagnostics are reported whether or not the rule reads them."""
+        values = self.values()[..., :_SOME]
+        if self.parts.estimator.stands_alone:
+            with np.errstate(all="ignore"):
+                gap = np.abs(values.mean(axis=-1) - spread.centre)
+                rounding = 1e-9 * np.abs(spread.centre).max(
+                    where=np.isfinite(spread.centre), initial=0
+                )
+                ratio = np.where(gap > rounding, gap / values.std(axis=-1), 0)
+            worst = min(float(np.nan_to_num(ratio).max()), _MOST_BIAS)
+            self.notes["bias_in_draws"] = max(worst, self.notes.get("bias_in_draws", 0))
+
     def _errors(self) -> Array:
         """For the draws of `values`, which may include some whose errors failed."""
         found, own = self._studentized, self._studentized if self._studentizes else self._plain
@@ -112,9 +128,9 @@ class TargetDraws:
         own = measure(self.estimator.estimate[..., None], self.estimator.loadings()[..., None])
         return own, self.estimator.measured(self._samples, measure).values
 
-    @property
-    def _nested(self) -> Nested:
-        return Nested(self.world(), self.estimator, self.source.draws, self.source.inner_draws)
-
     def _nested_errors(self) -> Array:
-        return self._nested.errors()[..., self._plain.good]
+        return self.nested_errors()[..., self._plain.good]
+
+    def _wald_statistics(self, families: list[Array]) -> list[tuple[Array, Array]]:
+        nested = Nested(self.world(), self.source.draws, self.source.inner_draws)
+        return nested.wald_statistics(self.estimator, families)

@@ -99,6 +99,14 @@ class World:
         fits = model.with_cov_times(variance / model.fits.dynamics.cov[0, 0, 0])
         return fits.values(target, horizons)[..., 0]
 
+    def mean(self) -> Array:
+        """(K,), of a stable world's draws as data."""
+        model, k = self.model, len(self.slopes)
+        own = np.linalg.solve(
+            np.eye(k) - self.slopes.reshape(k, -1, k).sum(axis=1), self._drift.mean(axis=0)
+        )
+        return np.asarray(own + model.as_data(np.zeros((*model.y.shape, 1))).mean(axis=(0, 2)))
+
     @cached_property
     def _drift(self) -> Array:
         """The model's. After a correction of the slopes, the controls' coefficients are fitted

@@ -49,6 +49,10 @@ class PathTest(Method):
             check_pair(self.equal_to, k)
 
     @property
+    def seasons_in_use(self) -> int | None:
+        return self.method.seasons_in_use
+
+    @property
     def reads_query(self) -> bool:
         return self.method.reads_query
 
