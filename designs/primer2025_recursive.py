@@ -20,7 +20,8 @@ RESPONSES = {
     for policy, place in (("g", 0), ("mp", 4))
 }
 AIC = mc.AIC(max_lags=10, sample="own", divisor="df")
-BLOCKS = {"draws": 500, "resample": mc.MovingBlock(20)}
+# The authors' code interleaves its blocks of 20, which leaves its shocks independent at short lags.
+DRAWS = {"draws": 500, "resample": "iid"}
 PROJECTION = {
     "augment": 1,
     "regression": "direct",
@@ -55,9 +56,9 @@ for name, lags in (("aic", AIC), ("4", 4)):
     methods |= {
         f"var_{name}_delta": mc.Delta(lags=lags, bias="pope", variance="white"),
         f"lp_{name}_delta": mc.LocalProjection(lags=lags, **PROJECTION),
-        f"var_{name}_efron": mc.Bootstrap(lags=lags, bias="pope", rescale=False, **BLOCKS),
+        f"var_{name}_efron": mc.Bootstrap(lags=lags, bias="pope", rescale=False, **DRAWS),
         f"lp_{name}_percentile_t": mc.LocalProjection(
-            lags=lags, interval="percentile-t", **PROJECTION, **BLOCKS
+            lags=lags, interval="percentile-t", **PROJECTION, **DRAWS
         ),
     }
 
