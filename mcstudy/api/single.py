@@ -4,6 +4,7 @@ import functools
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -21,6 +22,7 @@ from mcstudy.kernels.jit import Array
 from mcstudy.methods import plugin
 from mcstudy.methods.base import Method, Sample, no_exog, seed_from
 from mcstudy.methods.driver import Assembled
+from mcstudy.methods.estimators.of_samples import SampleEstimator
 from mcstudy.methods.intervals.distribution import Distribution, checked_source, distributions
 from mcstudy.options import name_of, whole
 from mcstudy.targets.base import AnyTarget, Target
@@ -77,7 +79,7 @@ def _with_exog(request: Request, method: object, sample: Sample) -> Request:
 
 def infer(
     y: ArrayLike,
-    method: plugin.Plugin | ByCell,
+    method: plugin.Plugin | ByCell | SampleEstimator,
     *,
     targets: Mapping[str, AnyTarget] | None = None,
     horizons: Iterable[int] = range(21),
@@ -99,6 +101,7 @@ def infer(
     if isinstance(method, ByCell):
         check_supplied(method.function, "outside a study there is only T, and ByCell", cell)
         method = method.function(**method.arguments(cell))
+    method = cast(plugin.Plugin, checks.as_method(method))
     checks.check_role(method, "method", "method")
     named = _USUAL_TARGETS if targets is None else checks.checked_parts(targets, "target")
     wanted = (
@@ -166,7 +169,7 @@ def distribution(
     `seed=int(rng.integers(2**63))`. `exog` is as in `infer`.
     """
     sample, names = as_sample(y, exog, instruments_of([as_target(target)]))
-    source = checked_source(method)
+    source = checked_source(checks.as_method(method))
     check_seasons(y, seasons_of(source))
     data = sample.y
     checks.check_role(target, "target", "target")

@@ -11,6 +11,7 @@ from typing import Any
 import mcstudy
 from mcstudy.errors import InputError, did_you_mean
 from mcstudy.methods.base import Method
+from mcstudy.methods.estimators.of_samples import SampleEstimator
 from mcstudy.methods.models.role import Model
 from mcstudy.options import Options, changed
 
@@ -48,7 +49,12 @@ def _build(node: ast.expr, flags: dict[str, Any], fallback: dict[str, Any]) -> A
             "'Bootstrap(bias=\"pope\")', or 'Bootstrap(bias=BootstrapBias())' for Kilian's."
         )
     arguments = [_build(one, flags, fallback) for one in call.args]
-    options = {str(one.arg): _build(one.value, flags, fallback) for one in call.keywords}
+    options = {
+        str(one.arg): _build(
+            one.value, *(({}, {}) if one.arg == "estimator" else (flags, fallback))
+        )
+        for one in call.keywords
+    }
     fields = {field.name for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
     if issubclass(kind, Method) and "lags" in fields:
         if both := sorted(flags.keys() & options.keys()):
@@ -56,6 +62,8 @@ def _build(node: ast.expr, flags: dict[str, Any], fallback: dict[str, Any]) -> A
         own = options.get("model") or (None if name == "Bootstrap" else options.get("estimator"))
         needs_lags = own is None or (isinstance(own, Model) and own.has_lag_order)
         options = (fallback if needs_lags else {}) | flags | options
+    if issubclass(kind, SampleEstimator):  # whose order is a number, with a default of its own
+        options = flags | options
     if "instrument" in fields:
         options = {name: fallback[name] for name in fields & fallback.keys()} | options
     return kind(*arguments, **options)

@@ -173,6 +173,7 @@ def infer(
     from mcstudy.api.outliers import FarValueWarning
     from mcstudy.api.seasons import seasons_of
     from mcstudy.applied import bands, instruments, numbering, p_values, spelling
+    from mcstudy.design.request import as_method
     from mcstudy.report import figures
 
     wants_figure, figure = figure is not None, figure or out.with_suffix(".png")
@@ -208,7 +209,7 @@ def infer(
     }
     flags = {name: value for name, value in given.items() if value is not None}
     usual = instruments.default_method(draws is not None) if instrument else "Bootstrap"
-    chosen = spelling.parse(method or usual, flags, {"lags": mc.AIC()})
+    chosen = as_method(spelling.parse(method or usual, flags, {"lags": mc.AIC()}))
     if seasons is not None and seasons_of(chosen) is None:
         raise InputError(f"--method {method} cannot take --seasons. Leave one out.")
     if isinstance(chosen, p_values.TESTS) and (check or wants_figure or level):

@@ -15,6 +15,7 @@ from mcstudy.design.layouts import Figure, Table
 from mcstudy.design.precision import replications_at
 from mcstudy.dgp.processes import Simulator
 from mcstudy.errors import InputError, did_you_mean
+from mcstudy.methods.estimators.of_samples import SampleEstimator
 from mcstudy.methods.plugin import Plugin
 from mcstudy.options import Options
 from mcstudy.targets.base import AnyTarget
@@ -39,7 +40,7 @@ class Design(Options):
     name: str
     dgp: Simulator | Callable[..., Simulator]
     grid: Mapping[str, Iterable[object]] | Sequence[Mapping[str, object]]
-    methods: Mapping[str, Plugin | ByCell]
+    methods: Mapping[str, Plugin | ByCell | SampleEstimator]
     targets: Mapping[str, AnyTarget] | None = None
     horizons: Iterable[int] = range(21)
     levels: Iterable[float] = (0.9,)

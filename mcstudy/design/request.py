@@ -3,15 +3,19 @@
 import contextlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from mcstudy.design import sizes
 from mcstudy.design.by_cell import ByCell
 from mcstudy.errors import InputError
 from mcstudy.methods.base import Method
+from mcstudy.methods.estimators.of_samples import SampleEstimator
 from mcstudy.methods.functions import check_signature, is_function
+from mcstudy.methods.intervals.delta import Delta, PointEstimate
 from mcstudy.options import is_number, name_of, whole
 from mcstudy.targets.base import Target
+
+_T = TypeVar("_T")
 
 
 def checked_horizons(horizons: Any) -> tuple[int, ...]:
@@ -50,6 +54,13 @@ def _distinct(values: list[Any], name: str) -> tuple[Any, ...]:
     return tuple(sorted(values))
 
 
+def as_method(part: _T) -> _T | Method:
+    """A built-in estimator stands for its normal interval, or without errors for its estimate."""
+    if not isinstance(part, SampleEstimator):
+        return part
+    return Delta(estimator=part) if part.has_errors else PointEstimate(estimator=part)
+
+
 def check_role(part: Any, label: str, role: str) -> None:
     """A method or a target is a built-in one, or takes the arguments of its role."""
     base, arguments = (Method, "y, query, rng") if role == "method" else (Target, "ma, cov")
@@ -77,5 +88,5 @@ def checked_parts(parts: Any, role: str) -> dict[str, Any]:
         if not isinstance(name, str) or not name.strip() or not name.isprintable():
             raise InputError(f"{role}s: the name {name!r} must be a line of text.")
         if not (role == "method" and isinstance(part, ByCell)):
-            check_role(part, f"{role}s[{name!r}]", role)
-    return dict(parts)
+            check_role(as_method(part) if role == "method" else part, f"{role}s[{name!r}]", role)
+    return {name: as_method(part) if role == "method" else part for name, part in parts.items()}

@@ -11,7 +11,7 @@ from mcstudy.design import grid
 from mcstudy.design.by_cell import ByCell, taken
 from mcstudy.design.design import Design
 from mcstudy.design.loading import beside, explained
-from mcstudy.design.request import check_role
+from mcstudy.design.request import as_method, check_role
 from mcstudy.dgp.processes import Simulator
 from mcstudy.errors import InputError
 from mcstudy.job import seeding, sharing, unidentified
@@ -251,7 +251,7 @@ class _Preparation:
                 )
             except Exception as error:
                 raise InputError(f"{label}: {explained(error)}") from None
-            check_role(method, f"what ByCell gave for {label}", "method")
+            check_role(method := as_method(method), f"what ByCell gave for {label}", "method")
             fingerprint = self.fingerprint(method, label)
             part = self._named(method, fingerprint)
             watched = sharing.Watched(method, fingerprint, isinstance(declared, ByCell))

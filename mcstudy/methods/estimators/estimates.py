@@ -7,6 +7,7 @@ from typing import Literal, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcstudy.errors import InputError
 from mcstudy.kernels.jit import Array
 from mcstudy.methods.base import Query
 
@@ -55,3 +56,25 @@ class EstimatorQuery(Query):
     stage: Literal["sample", "draws", "long sample"] = "sample"
     prepared: dict[Hashable, object] = field(default_factory=dict, repr=False)
     orders: dict[Hashable, int] = field(default_factory=dict, repr=False)
+
+
+def checked_batch(y: ArrayLike) -> Array:
+    given = np.ma.filled(y, np.nan) if np.ma.isMaskedArray(y) else np.asarray(y)
+    batch = given[None] if given.ndim == 2 else given
+    if (
+        batch.ndim != 3
+        or batch.dtype.kind not in "iuf"
+        or not len(batch)
+        or not 0 < batch.shape[2] < batch.shape[1]
+    ):
+        raise InputError(
+            f"y has shape {given.shape} and type {given.dtype}. Give real numbers, as one sample "
+            "(T, K) or as a batch (B, T, K) with the samples first."
+        )
+    return batch.astype(float, copy=False)
+
+
+def is_the_sample(y: ArrayLike, query: Query) -> bool:
+    """Whether `y` is one data set, whose failure is an error, and not a batch, where it is NaN."""
+    is_first_call = isinstance(query, EstimatorQuery) and query.stage == "sample"
+    return np.ndim(y) == 2 or (is_first_call and np.shape(y)[0] == 1)

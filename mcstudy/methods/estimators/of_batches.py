@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcstudy.errors import EstimationError, InputError
+from mcstudy.errors import EstimationError
 from mcstudy.estimators.controls import controls_for
 from mcstudy.estimators.role import Estimator
 from mcstudy.estimators.samples import from_array
@@ -15,7 +15,12 @@ from mcstudy.kernels.jit import Array
 from mcstudy.methods.assembly import Case
 from mcstudy.methods.base import Query, Sample, request_for
 from mcstudy.methods.driver import Assembled
-from mcstudy.methods.estimators.estimates import Estimates, EstimatorQuery
+from mcstudy.methods.estimators.estimates import (
+    Estimates,
+    EstimatorQuery,
+    checked_batch,
+    is_the_sample,
+)
 from mcstudy.methods.estimators.lazy_estimates import LazyEstimates, Piece
 from mcstudy.methods.estimators.lent import Lent, order_of
 
@@ -29,13 +34,12 @@ class Estimating(Assembled):
         `y` is (B, T, K), or (T, K) for a batch of one. Each sample gets the estimate and standard
         errors that it would get alone, whatever the method's `interval` and `band`.
         """
-        batch = _checked_batch(y)
+        batch = checked_batch(y)
         calls = query if isinstance(query, EstimatorQuery) else EstimatorQuery(**vars(query))
         asked = self, batch.shape[1:], id(query.target), np.asarray(query.horizons).tobytes()
         if not isinstance(sorter := calls.prepared.get(asked), _Sorter):
             sorter = calls.prepared[asked] = _Sorter(self.lent, query, *batch.shape[1:])
-        is_the_sample = calls is query and calls.stage == "sample" and len(batch) == 1
-        pieces = sorter.pieces(batch, calls, must_fit=is_the_sample or np.ndim(y) == 2)
+        pieces = sorter.pieces(batch, calls, must_fit=is_the_sample(y, query))
         return LazyEstimates(
             list(pieces), len(batch), sorter.request, sorter.back, self.lent.has_errors
         )
@@ -43,22 +47,6 @@ class Estimating(Assembled):
     @cached_property
     def lent(self) -> Lent:
         return Lent(method=self)
-
-
-def _checked_batch(y: ArrayLike) -> Array:
-    given = np.ma.filled(y, np.nan) if np.ma.isMaskedArray(y) else np.asarray(y)
-    batch = given[None] if given.ndim == 2 else given
-    if (
-        batch.ndim != 3
-        or batch.dtype.kind not in "iuf"
-        or not len(batch)
-        or not 0 < batch.shape[2] < batch.shape[1]
-    ):
-        raise InputError(
-            f"y has shape {given.shape} and type {given.dtype}. Give real numbers, as one sample "
-            "(T, K) or as a batch (B, T, K) with the samples first."
-        )
-    return batch.astype(float, copy=False)
 
 
 class _Sorter:
