@@ -34,6 +34,7 @@ from .methods.base import Query as Query
 from .methods.biases.built_in import BootstrapBias as BootstrapBias
 from .methods.biases.role import Bias as Bias
 from .methods.estimators.estimates import Estimates as Estimates
+from .methods.estimators.smooth_lp import SmoothLP as SmoothLP
 from .methods.intervals.bootstrap import Bootstrap as Bootstrap
 from .methods.intervals.delta import Delta as Delta
 from .methods.intervals.delta import PointEstimate as PointEstimate
