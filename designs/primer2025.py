@@ -23,6 +23,14 @@ PROJECTION = {
     "variance": "robust",
     "bias": "herbst-johannsen",
 }
+SHRINKAGE = {
+    "bvar_4": mc.ByCell(
+        lambda dfm: mc.Posterior(
+            lags=4, draws=500, point="mean", prior=mc.Hierarchical(own=int(dfm == "levels"))
+        )
+    ),
+    "penlp_4": mc.Delta(estimator=mc.SmoothLP(lags=4, undersmooth=0.1)),
+}
 OUTCOME = 2  # the data are the shock and five series, of which the second is the outcome
 
 
@@ -41,12 +49,14 @@ def small(method):
 
 
 def printed():
-    """The delta method's coverage in Figure D.7 must agree within 0.01. The rest is shown."""
+    """Coverage in Figure D.7 must agree within 0.01 for the delta method, and for the shrinkage
+    estimators within 0.03, which is three of the authors' standard errors. The rest is shown."""
     with Path(__file__).with_name("primer2025.csv").open() as file:
         for row in csv.DictReader(file):
-            judged = row["statistic"].startswith("mean_coverage") and "delta" in row["method_name"]
+            name, judged = row["method_name"], row["statistic"].startswith("mean_coverage")
+            tolerance = 0.01 if "delta" in name else 0.03 if name in SHRINKAGE else None
             if row.pop("identification") == "observed":
-                yield row | {"tolerance": 0.01 if judged else None}
+                yield row | {"tolerance": tolerance if judged else None}
 
 
 methods = {}
@@ -70,7 +80,7 @@ design = mc.Design(
         "policy": ["g", "mp"],
         "subset": range(1, 101),
     },
-    methods=methods,
+    methods=methods | SHRINKAGE,
     targets={"outcome": mc.IRF("cholesky", unit=True, responses=[OUTCOME], shocks=[0])},
     replications=1000,
     seed=1,

@@ -35,6 +35,7 @@ from .methods.biases.built_in import BootstrapBias as BootstrapBias
 from .methods.biases.role import Bias as Bias
 from .methods.estimators.estimates import Estimates as Estimates
 from .methods.estimators.smooth_lp import SmoothLP as SmoothLP
+from .methods.estimators.var_average import VARAverage as VARAverage
 from .methods.intervals.bootstrap import Bootstrap as Bootstrap
 from .methods.intervals.delta import Delta as Delta
 from .methods.intervals.delta import PointEstimate as PointEstimate
@@ -62,6 +63,7 @@ from .methods.models.orders import Order as Order
 from .methods.models.proxy import Proxy as Proxy
 from .methods.priors.conjugate import Minnesota as Minnesota
 from .methods.priors.conjugate import NormalInverseWishart as NormalInverseWishart
+from .methods.priors.hierarchical import Hierarchical as Hierarchical
 from .methods.rules.role import Rule as Rule
 from .methods.rules.spread import Spread as Spread
 from .methods.schemes.blocks import BlocksOfBlocks as BlocksOfBlocks

@@ -34,11 +34,11 @@ class Part(NamedTuple):
 
 PARTS = {
     "lpw2024": [Part(replications=40)],
-    "lpw2024-shrinkage": [Part(replications=100, every=("process", 10))],
+    "lpw2024-shrinkage": [Part(replications=40, every=("process", 4))],
     "primer2025": [
         Part("", 200, "aic.*delta"),
         Part("bootstraps", 200, "efron|percentile_t|4_delta", ("subset", 10)),
-        Part("shrinkage", 200, "bvar|penlp", ("subset", 2)),
+        Part("shrinkage", 200, "bvar|penlp"),
     ],
     "primer2025-recursive": [Part(replications=100, every=("subset", 10))],
 }

@@ -22,7 +22,7 @@ from mcstudy.methods.driver import limits
 from mcstudy.methods.intervals.posterior import Posterior
 from mcstudy.methods.models.orders import Hybrid
 from mcstudy.methods.priors.conjugate import Conjugate, prior_for
-from mcstudy.methods.sources.posterior import around_median
+from mcstudy.methods.sources.posterior import around_point
 from mcstudy.options import changed, refusal, whole
 from mcstudy.targets.request import Request
 from mcstudy.targets.responses import IRF
@@ -83,24 +83,24 @@ def historical_decomposition(
         raise refusal(method, "prior", "gives no historical decomposition. Use mc.Minnesota().")
     try:
         lags = spec.lags.choose(data, terms)
-        params = prior.posterior(data, lags, terms).draw(method.draws, seed_from(rng))
+        params = (law := prior.posterior(data, lags, terms)).draw(method.draws, seed_from(rng))
     except EstimationError as error:
         raise InputError(f"Posterior failed on these data: {error}") from error
     drawn_slopes, drawn_covs = split(params, k)
     slopes = np.moveaxis(drawn_slopes, -1, 0).copy()
     impact = np.moveaxis(Fits(params, VARForm(k)).values(target, (0,))[0], -1, 0)
     rows = historical.regression_of(data, lags, terms)
-    with_prior = np.hstack([rows, prior.dummies(data, lags, terms)[0]])
+    with_prior = np.hstack([rows, law.dummies])
     weights = historical.residual_weights(with_prior, terms, slopes, impact, rng)
 
     def summary(draws: Array) -> tuple[Array, Array, Array, Array]:
-        spread = around_median(draws)
+        spread = around_point(draws, "median")
         band = limits(method.parts, spread, wanted, 0)
         return spread.estimate, spread.middle, band.lower, band.upper
 
     pieces = map(summary, historical.contributions(rows, weights, slopes, impact))
     estimate, mean, lower, upper = (np.concatenate(x, axis=-3) for x in zip(*pieces, strict=True))
-    notes = {"lag_chosen": float(lags)}
+    notes = {"lag_chosen": float(lags), **law.notes}
     notes |= spec.diagnostics(notes, Sample(data))
     scale = np.sqrt(np.einsum("iib->ib", drawn_covs).mean(axis=1))
     explosive = historical.grows(drawn_slopes, scale, _GROWTH, periods - lags)

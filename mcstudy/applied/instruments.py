@@ -19,7 +19,7 @@ def default_method(has_draws: bool, targets: Collection[IV] = ()) -> str:
     which an observed shock cannot be."""
     options = [] if is_inside(targets) else ["model=Proxy()"]
     is_observed = bool(targets) and all(one.scale == one.instrument for one in targets)
-    if not (has_draws or is_observed):
+    if not (has_draws or is_observed or any(one.assumes_invertibility for one in targets)):
         options.append('interval="anderson-rubin"')
     return f"{'Bootstrap' if has_draws else 'Delta'}({', '.join(options)})"
 

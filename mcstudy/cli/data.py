@@ -240,12 +240,16 @@ def infer(
         typer.echo(numbering.numbered(names, instrument))
     if instrument:
         targets |= instruments.targets(target or [], names, instrument, scale)
-        moved = dict.fromkeys(f"{names[one.scale]} by {one.size:g}" for one in targets.values())
+        moved = dict.fromkeys(
+            f"{names[one.scale]} " + ("upwards" if one.size == "sd" else f"by {one.size:g}")
+            for one in targets.values()
+        )
         typer.echo(f"  scale: the shock moves {', '.join(moved)} on impact")
-        if not method and instruments.is_inside(targets.values()):
+        if not method:
             usual = instruments.default_method(draws is not None, targets.values())
             chosen = spelling.parse(usual, flags, {"lags": mc.AIC()})
-            typer.echo("  model: the instrument is inside the VAR")
+            if instruments.is_inside(targets.values()):
+                typer.echo("  model: the instrument is inside the VAR")
     for line in numbering.summed(targets, names):
         typer.echo(line)
     asked: dict[str, Any] = {

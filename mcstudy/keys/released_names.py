@@ -23,7 +23,7 @@ EXPORTS = frozenset({
 QUALIFIED = {"Assembled.compute": "Lagged.compute"}
 
 # The options that these classes have gained since release 2. See `members_as_released`.
-LATER_OPTIONS = {"Delta": ("estimator",), "PointEstimate": ("estimator",)}
+LATER_OPTIONS = {"Delta": ("estimator",), "PointEstimate": ("estimator",), "Posterior": ("point",)}
 _GENERATED = "__init__", "__setattr__", "__delattr__"
 
 

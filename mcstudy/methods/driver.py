@@ -195,6 +195,12 @@ def check_parts(case: Case, forecasts: bool) -> None:
             "a VECM, each_draw, `estimator` or a bootstrap's Wald band. Or free entries until the "
             "pattern is exactly identified."
         )
+    if not (parts.spec.model.keeps_instruments_outside or parts.estimator.stands_alone):
+        for target in (one for one in request.targets if one.assumes_invertibility):
+            raise InputError(
+                f"{type(method).__name__} cannot serve {target!r} as it is: a shock of one standard "
+                "deviation needs Bootstrap, Delta or PointEstimate with model=mc.Proxy()."
+            )
     for part in (parts.rule, parts.band, parts.estimator, parts.source):
         part.check(case)
 

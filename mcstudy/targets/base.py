@@ -178,6 +178,11 @@ class Target(Options):
         return None
 
     @property
+    def assumes_invertibility(self) -> bool:
+        """Whether it needs a model that keeps its instrument outside."""
+        return False
+
+    @property
     def surplus_zeros(self) -> Zeros | None:
         """The pattern of its impact matrix, if that is overidentified."""
         return None

@@ -2,17 +2,18 @@
 
 import functools
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
+from mcstudy.kernels.algebra import cholesky, solve_lower
 from mcstudy.kernels.jit import Array
 from mcstudy.targets.base import Instrumentation, Target, TrueProcess, TrueValue
 from mcstudy.targets.dynamics import Dynamics, Horizons, up_to
 from mcstudy.targets.frame import Frame
 from mcstudy.targets.responses import IRF, checked_size
 
-_ROUNDING = 1e-12  # as a correlation
+_ROUNDING, _INVERTIBLE = 1e-12, 1e-6  # as correlations
 
 
 class IV(Target):
@@ -29,6 +30,9 @@ class IV(Target):
         The variables wanted; by default all but the instrument.
     size
         What `scale` moves by on impact, if not 1: 0.25 is 25 basis points of a rate in percent.
+        "sd" is a shock of one standard deviation, signed so that `scale` rises. Its impact is
+        g / sqrt(g' S^-1 g), where S is the covariance of the other columns' innovations and g their
+        covariance with the instrument. That assumes invertibility, and needs `model=Proxy()`.
     """
 
     identification: ClassVar[str] = "instrument"
@@ -36,14 +40,17 @@ class IV(Target):
     scale: int
     cumulative: bool | Sequence[int] = False
     responses: Sequence[int] | None = None
-    size: float = 1.0
+    size: float | Literal["sd"] = 1.0
 
     def __post_init__(self) -> None:
         for name in ("instrument", "scale"):
             if isinstance(getattr(self, name), str):
                 raise self._refuse(name, "must be the column's number, counting from 0.")
             self._whole(name, 0)
-        self._set("size", checked_size(self, self.size))
+        if isinstance(self.size, str):
+            self._choice("size", ["sd"], "Or give a number.")
+        else:
+            self._set("size", checked_size(self, self.size))
         self._flag_or_indices("cumulative")
         if self.responses is not None:
             self._indices(
@@ -56,6 +63,9 @@ class IV(Target):
             if not isinstance(value, bool | None) and np.max(value) >= k:
                 why = f"must count from 0 to {k - 1}. The instrument is one of the data's columns."
                 raise self._refuse(name, why)
+        if self.assumes_invertibility and self.instrument in (self.scale, *(self.responses or ())):
+            why = "keeps the instrument outside the VAR, so it is neither `scale` nor a response."
+            raise self._refuse("size", why)
         others = [i for i in range(k) if i != self.instrument] or [self.instrument]
         return Frame(True, tuple(self.responses or others), (self.instrument,))
 
@@ -67,8 +77,12 @@ class IV(Target):
         return Instrumentation(self.instrument, self.scale)
 
     @property
-    def denominator(self) -> Target:
-        return _FirstStage(of=self)
+    def denominator(self) -> Target | None:
+        return None if self.assumes_invertibility else _FirstStage(of=self)
+
+    @property
+    def assumes_invertibility(self) -> bool:
+        return self.size == "sd"
 
     @property
     def is_structural(self) -> bool:
@@ -76,11 +90,12 @@ class IV(Target):
 
     @property
     def shock_size(self) -> float:
-        return self.size
+        return 1.0 if isinstance(self.size, str) else self.size
 
     def in_words(self, name: str) -> str:
         summed = "cumulated " * (self.cumulative is True)
-        return f"{summed}responses to a shock that an instrument identifies"
+        size = " of one standard deviation" * self.assumes_invertibility
+        return f"{summed}responses to a shock{size} that an instrument identifies"
 
     def combines(self, horizons: Horizons) -> Horizons | None:
         return up_to(horizons) if self.cumulative else None
@@ -89,7 +104,16 @@ class IV(Target):
         cov, z = dynamics.cov, self.instrument
         unscaled = _to_the_innovation(self, len(cov)).values(dynamics, horizons)
         with np.errstate(invalid="ignore", divide="ignore"):
-            return np.asarray(unscaled / (cov[self.scale, z] / np.sqrt(cov[z, z])) * self.size)
+            return np.asarray(unscaled / (self._unit(cov) / np.sqrt(cov[z, z])) * self.shock_size)
+
+    def _unit(self, cov: Array) -> Array:
+        """What the covariances with the instrument are divided by, to give the impact."""
+        z, of_scale = self.instrument, cov[self.scale, self.instrument]
+        if not self.assumes_invertibility:
+            return np.asarray(of_scale)
+        others = [i for i in range(len(cov)) if i != z]
+        white = solve_lower(cholesky(cov[np.ix_(others, others)]), cov[others, z][:, None])
+        return np.asarray(np.sign(of_scale) * np.sqrt((white**2).sum(axis=(0, 1))))
 
     def true_value(self, process: TrueProcess) -> TrueValue:
         z, s, cov = self.instrument, self.scale, process.dynamics.cov[..., 0]
@@ -97,7 +121,21 @@ class IV(Target):
         if abs(cov[s, z]) <= _ROUNDING * np.sqrt(cov[s, s] * cov[z, z]):
             why = "is not moved on impact by the instrument, so the responses have no scale."
             raise self._refuse("scale", f"{why} Choose a variable that is.")
+        if self.assumes_invertibility:
+            self._check_invertibility(process)
         return super().true_value(process)
+
+    def _check_invertibility(self, process: TrueProcess) -> None:
+        """If past shocks can be recovered from the other columns, the instrument predicts nothing."""
+        deviations = np.sqrt(process.dynamics.cov[..., 0].diagonal())
+        later = process.dynamics.ma(tuple(range(1, max(process.horizons[-1], 12) + 1)))[..., 0]
+        predicted = np.delete(later[..., self.instrument] / deviations, self.instrument, axis=1)
+        if np.abs(predicted).max(initial=0) * deviations[self.instrument] > _INVERTIBLE:
+            raise self._refuse(
+                "size",
+                "assumes invertibility, and in this process the instrument predicts the other "
+                "variables. Its Wold form does not then give the shock's size. Leave `size` out.",
+            )
 
 
 @functools.lru_cache(maxsize=64)

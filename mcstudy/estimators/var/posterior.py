@@ -1,6 +1,7 @@
 """The normal-inverse-Wishart posterior of a VAR (KL 12.10.1)."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.linalg
@@ -36,6 +37,7 @@ class VARPosterior(Law):
     y: Array  # (T, K), the sample
     terms: int
     dummies: Array
+    notes: Mapping[str, float] = field(default_factory=dict)  # the prior's diagnostics
 
     @property
     def _lags(self) -> int:
@@ -45,7 +47,7 @@ class VARPosterior(Law):
         return Fits(params, VARForm(len(self.mean), origin=Origin(len(self.y), self.terms)))
 
     def draws(self, count: int, seed: int) -> tuple[Fits, dict[str, float]]:
-        return self._as_fits(self.draw(count, seed)), {}
+        return self._as_fits(self.draw(count, seed)), dict(self.notes)
 
     def ranking(self, fits: Fits) -> Ranking:
         def of_truth(dynamics: Dynamics) -> float:

@@ -91,14 +91,15 @@ class ProxyEstimator:
         """From each row's influence, with no lags and no degrees-of-freedom factor.
 
         A row's influence on the covariance of a residual with an instrument is that residual times
-        the instrument's own residual on the VAR's regressors, less their mean.
+        the instrument's own residual on the VAR's regressors, less their mean. The residuals' own
+        covariance has the same form.
         """
         lags, terms, k, inside = self.inner.lags, self.inner.terms, self.form.k, len(self._inside)
         y, z = regression.detrended(series[:, self._inside], terms), self.innovations(series)
         rows = regression.stack(terms, *regression.lagged(y, lags), y[lags:], z)
         rows = net_of(self.inner.controls, rows, terms)
         _, scores, residuals = regression.influence(rows, k, terms, residuals=True)
-        products = residuals[inside:, None] * residuals[:inside]
+        products = residuals[:, None] * residuals[:inside]
         products = (products - products.mean(axis=2, keepdims=True)) / len(z)
         parts = [x.reshape(-1, *x.shape[2:]) for x in (scores[:inside], products)]
         influence = np.concatenate(parts)
@@ -106,7 +107,7 @@ class ProxyEstimator:
             upper = np.linalg.qr(np.nan_to_num(influence).T, mode="r")
             influence = np.asarray(upper).T
         root = np.zeros((self._size, *influence.shape[1:]))
-        root[[*self._places[0][: len(parts[0])], *self._places[1].ravel()]] = influence
+        root[[*self._places[0], *self._places[1].ravel()]] = influence
         return root
 
 

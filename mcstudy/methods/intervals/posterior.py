@@ -21,20 +21,24 @@ from mcstudy.methods.rules.bands import (
 )
 from mcstudy.methods.rules.role import Rule
 from mcstudy.methods.sources.posterior import FromPosterior
+from mcstudy.methods.wording import OPTION_WORDS
 
 Interval = Literal["equal-tailed", "hpd"]
+Point = Literal["median", "mean"]
 _BANDS = COMMON | {"wald": NearestDraws(), "sims-zha": SimsZha(), "credible-set": RankedModels()}
 
 
 class Posterior(Assembled):
-    """Credible bands from a VAR's normal-inverse-Wishart posterior; the estimate is its median.
+    """Credible bands from a VAR's normal-inverse-Wishart posterior.
+
+    The estimate is the draws' "median", or with `point="mean"` their mean.
 
     Under the diffuse prior the covariance S is inverse Wishart, with the residuals' cross-product as
     its scale and n degrees of freedom. Given S, the coefficients are normal around least squares,
     with variance S (x) (X'X)^-1 (KL 12.10.1).
 
     `prior` is None (KL's diffuse one), "jeffreys" (diffuse, with a degree of freedom less for each
-    regressor), `Minnesota` or `NormalInverseWishart`. `interval` is "equal-tailed" or "hpd".
+    regressor), `Minnesota`, `Hierarchical` or `NormalInverseWishart`. `interval` is "equal-tailed" or "hpd".
     Beyond the usual bands there are "sims-zha" and Inoue & Kilian's
     joint "credible-set" of recursively identified models. `seasons` adds centred seasonal dummies,
     on which the prior is flat.
@@ -44,6 +48,7 @@ class Posterior(Assembled):
     """
 
     kind = "a Bayesian credible interval (Kilian and Lütkepohl, 2017, section 12.10)"
+    option_words = OPTION_WORDS | {"point": "the posterior mean as its estimate"}
     forecasts = takes_exog = True
 
     band: Literal[CommonBand, "sims-zha", "credible-set"] = "pointwise"
@@ -53,12 +58,16 @@ class Posterior(Assembled):
     interval: Interval | Rule = "equal-tailed"
     seasons: int | None = None
     model: FractionalVAR | None = None
+    point: Point = "median"
 
     def assemble(self) -> Assembly:
         self._whole("draws", 2)
+        self._choice("point", get_args(Point))
         if not isinstance(self.prior, Prior):
             self._choice(
-                "prior", (None, "jeffreys"), "Or give mc.Minnesota() or mc.NormalInverseWishart."
+                "prior",
+                (None, "jeffreys"),
+                "Or give mc.Minnesota(), mc.Hierarchical() or mc.NormalInverseWishart.",
             )
         if self.model is not None:
             if not (isinstance(self.model, Model) and self.model.has_posterior):
@@ -67,7 +76,7 @@ class Posterior(Assembled):
                 )
             if isinstance(self.prior, Prior):
                 raise self._refuse("prior", 'is for a VAR in levels. Use None or "jeffreys".')
-        source = FromPosterior(prior=prior_for(self.prior), draws=self.draws)
+        source = FromPosterior(prior=prior_for(self.prior), draws=self.draws, point=self.point)
         parts = Assembly(spec=self._spec(self.model, seasons=self.seasons), source=source)
         asked = self.interval, get_args(Interval), self.band, _BANDS, self.joint_over
         return with_limits(parts, self, *asked)

@@ -25,6 +25,7 @@ class Proxy(Model):
     """
 
     has_robust_errors = has_start = has_mean = takes_controls = True
+    keeps_instruments_outside = True
     divisors = "df", "n"  # it divides by n, which the default is taken to mean
     words = "an external instrument (Montiel Olea, Stock and Watson, 2021)"
 
@@ -42,6 +43,10 @@ class Proxy(Model):
                     "it can be neither the `scale` nor one of the `responses`. Choose other "
                     "variables, or leave `model` out."
                 )
+        if len(outside) > 1 and any(target.assumes_invertibility for target in request.targets):
+            raise InputError(
+                'size="sd" takes every other column to be in the VAR, so use one instrument at a time.'
+            )
         return _Outside(instruments=outside)
 
 

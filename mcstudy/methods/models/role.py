@@ -29,6 +29,7 @@ class Model(Part):
     has_start: ClassVar[bool] = False  # initial values, which a bootstrap can choose
     has_mean: ClassVar[bool] = False
     divisors: ClassVar[tuple[str, ...]] = "df", "n", "T"
+    keeps_instruments_outside: ClassVar[bool] = False
     has_posterior: ClassVar[bool] = False
     forecasts: ClassVar[bool] = False
     is_an_estimator: ClassVar[bool] = False  # whether `estimator=` takes it, as it does ARFIMA fits

@@ -1,5 +1,6 @@
 """The prior role: from a sample to the posterior of a VAR."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 from mcstudy.estimators.controls import Controls
@@ -17,6 +18,9 @@ class Prior(Part):
     def posterior(self, y: Array, lags: int, terms: int, controls: Controls | None = None) -> Law:
         """For data (T, K), and `terms` of an intercept and a trend."""
         raise NotImplementedError
+
+    def cautions(self, diagnostics: Mapping[str, float]) -> list[str]:
+        return []
 
     @property
     def is_default(self) -> bool:

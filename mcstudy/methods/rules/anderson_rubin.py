@@ -33,6 +33,8 @@ class AndersonRubin(TailRule):
     def check(self, case: "Case") -> None:
         if not all(target.denominator for target in case.request.targets):
             why = "is for responses to an instrument, so every target must be an mc.IV."
+            if all(target.instrumentation for target in case.request.targets):
+                why = 'is for a ratio of two estimates, and size="sd" gives none. Leave `size` out.'
             raise case.refuse("interval", why)
 
     def limits(self, spread: Spread, tail: Array) -> Limits:

@@ -1,4 +1,4 @@
-"""Uncertainty from a posterior (KL 12.10, 12.11.2). The estimate is the draws' median."""
+"""Uncertainty from a posterior (KL 12.10, 12.11.2). The estimate is the draws' median or mean."""
 
 import functools
 import warnings
@@ -36,6 +36,7 @@ class FromPosterior(Source):
 
     prior: Prior
     draws: int
+    point: str = "median"
 
     def spreads(self, parts: Assembly, sample: Sample, request: Request, seed: int) -> Spreads:
         spec, horizons = parts.spec, request.horizons
@@ -47,20 +48,20 @@ class FromPosterior(Source):
             fits, notes = law.draws(self.draws, seed)
             return law, fits, {"lag_chosen": float(lags)} | notes
 
-        law, fits, notes = sample.once((self, spec, seed), draw)
+        law, fits, notes = sample.once((self.prior, self.draws, spec, seed), draw)
         ranking, modal = functools.cache(partial(law.ranking, fits)), law.modal()
 
         def spread(target: Target) -> Spread:
             if target.is_future:
                 seeds = substream(seed, _FUTURE_SHOCKS), substream(seed, _FUTURE_DRIFT)
                 paths = law.predictive(fits, max(horizons[-1], 1), seeds)
-                return around_median(target.of_path(paths, horizons))
+                return around_point(target.of_path(paths, horizons), self.point)
             known = Evidence(
                 linearised=partial(fits.linearised, target, horizons),
                 ranking=ranking,
                 mode=None if modal is None else lambda: modal.values(target, horizons)[..., 0],
             )
-            return around_median(fits.values(target, horizons), known)
+            return around_point(fits.values(target, horizons), self.point, known)
 
         return list(map(spread, request.targets)), dict(notes)
 
@@ -87,7 +88,7 @@ class FromPosterior(Source):
     ) -> list[str]:
         spec, order = parts.spec, diagnostics.get("lag_chosen", 0)
         is_so = spec.lags.reads_data and self._is_overconfident(spec, order, periods, k, True, 0)
-        return [_OVERCONFIDENT] * is_so
+        return [_OVERCONFIDENT] * is_so + self.prior.cautions(diagnostics)
 
     def _is_overconfident(
         self, spec: Spec, order: float, periods: int, k: int, structural: bool, exog: int
@@ -106,6 +107,9 @@ class FromPosterior(Source):
         return memory_of_draws(case, self.draws)
 
 
-def around_median(draws: Array, known: Evidence | None = None) -> Spread:
-    median = quantiles(draws, np.array([0.5]))[..., 0]
-    return Spread(median, replace(known or Evidence(), draws=lambda: draws, is_median=True))
+def around_point(draws: Array, point: str, known: Evidence | None = None) -> Spread:
+    evidence = replace(known or Evidence(), draws=lambda: draws, is_median=point == "median")
+    if evidence.is_median:
+        return Spread(quantiles(draws, np.array([0.5]))[..., 0], evidence)
+    first = np.nan_to_num(draws[..., :1], posinf=0, neginf=0)  # so that a fixed element stays exact
+    return Spread(first[..., 0] + (draws - first).mean(axis=-1), evidence)
