@@ -22,6 +22,7 @@ from mcstudy.errors import InputError, RunError, suggest
 from mcstudy.job.compiled import DIAGNOSTIC, Answer, Cell, Job
 from mcstudy.job.preparation import prepare
 from mcstudy.kernels.jit import Array
+from mcstudy.methods.any_sample import arrays_of, is_a_table
 from mcstudy.methods.base import Outcome
 from mcstudy.options import whole
 from mcstudy.store import files, manifest, retrying
@@ -52,8 +53,16 @@ def _cell(job: Job, method: str, where: Mapping[str, object]) -> Cell:
 
 def _save(y: Array, path: Path) -> None:
     buffer = io.BytesIO()
-    if path.suffix == ".npy":
+    if isinstance(y, Mapping) or path.suffix == ".npz":
+        if path.suffix != ".npz":
+            raise InputError(
+                f"--save {path} must end in .npz, since the sample is a dict of arrays."
+            )
+        np.savez(buffer, **{name or "y": one for name, one in arrays_of(y).items()})  # type: ignore[arg-type]
+    elif path.suffix == ".npy":
         np.save(buffer, y)
+    elif not is_a_table(y):
+        raise InputError(f"--save {path} must end in .npy, since the sample is no table.")
     elif path.suffix == ".csv":
         header = ",".join(f"y{i + 1}" for i in range(y.shape[1]))
         np.savetxt(buffer, y, fmt="%.17g", delimiter=",", header=header, comments="")
@@ -110,7 +119,7 @@ def replay(
         except Exception as error:
             raise RunError(f"the DGP failed for {heading}:\n\n{traceback.format_exc()}") from error
         if save is not None:
-            _save(sample.given, save)
+            _save(sample.for_plugin(), save)
         try:
             answer = job.answer(cell, method, sample, fresh)
         except Exception as error:
@@ -120,9 +129,9 @@ def replay(
             raise RunError(f"{heading} failed:\n\n{traceback.format_exc()}") from error
         if debug:
             pdb.runcall(
-                cell.methods[method], sample.given.copy(), cell.first_query(method), fresh()
+                cell.methods[method], sample.for_plugin(), cell.first_query(method), fresh()
             )
-    return _labelled(cell, sample.given, answer).assign_attrs(replayed=heading)
+    return _labelled(cell, sample.for_plugin(), answer).assign_attrs(replayed=heading)
 
 
 def _labelled(cell: Cell, y: Array, answer: Answer) -> xr.Dataset:
@@ -133,6 +142,11 @@ def _labelled(cell: Cell, y: Array, answer: Answer) -> xr.Dataset:
     out.gap_lower, out.gap_upper, out.p_value = map(answer.get, _OPTIONAL)
     result, truth = as_dataset(out, request, names), answer.get("truth", cell.truth)
     result["truth"] = result["estimate"].copy(data=truth.reshape(result["estimate"].shape))
-    result["y"] = xr.DataArray(y, {"variable": names}, ("time", "variable"))
+    if is_a_table(y):
+        result["y"] = xr.DataArray(y, {"variable": names}, ("time", "variable"))
+    for name, array in () if is_a_table(y) else arrays_of(y).items():
+        label = f"y_{name}" if name else "y"
+        dims = [f"{label}_axis_{n}" for n in range(array.ndim)]
+        result[label] = ["time", *dims[1:]] if array.shape[:1] == (cell.periods,) else dims, array
     lacking = {name: own.lacking for name, own in zip(request.names, request.frames, strict=True)}
     return result.assign_attrs(lacking=lacking)

@@ -20,6 +20,7 @@ from mcstudy.design.by_cell import ByCell, check_supplied
 from mcstudy.errors import EstimationError, InputError
 from mcstudy.kernels.jit import Array
 from mcstudy.methods import plugin
+from mcstudy.methods.any_sample import AnyData, AnySample, is_a_table
 from mcstudy.methods.base import Method, Sample, no_exog, seed_from
 from mcstudy.methods.driver import Assembled
 from mcstudy.methods.estimators.of_samples import SampleEstimator
@@ -77,8 +78,22 @@ def _with_exog(request: Request, method: object, sample: Sample) -> Request:
     return replace(request, exog=sample.exog.shape[1])
 
 
+def _any_sample(
+    y: AnyData, method: object, targets: Mapping[str, AnyTarget] | None, exog: object
+) -> AnySample:
+    named = _USUAL_TARGETS if targets is None else checks.checked_parts(targets, "target")
+    is_built_in = isinstance(built_in := checks.as_method(method), Method)
+    wanted = () if is_built_in else tuple(map(as_target, named.values()))
+    sample = AnySample(y, Request(wanted, (0,), ()))
+    if isinstance(built_in, Method):
+        sample.check_is_for(built_in)
+    if exog is not None:
+        raise no_exog(f"{name_of(method)}, being a plug-in,")
+    return sample
+
+
 def infer(
-    y: ArrayLike,
+    y: ArrayLike | Mapping[str, Array],
     method: plugin.Plugin | ByCell | SampleEstimator,
     *,
     targets: Mapping[str, AnyTarget] | None = None,
@@ -91,13 +106,19 @@ def infer(
 
     `targets` defaults to Cholesky responses in the order of the columns. The method's
     diagnostics are the Dataset's attributes. `exog` (T, m) holds exogenous variables, which enter
-    every equation at their own date and are held fixed in draws.
+    every equation at their own date and are held fixed in draws. A plug-in with `Parameter` targets
+    may also be given an array of more dimensions with time first, or a dict of arrays.
     """
     instruments = (
         instruments_of(map(as_target, targets.values())) if isinstance(targets, Mapping) else ()
     )
-    sample, names = as_sample(y, exog, instruments)
-    data, cell = sample.y, {"T": len(sample.y)}
+    if is_a_table(y):
+        sample, names = as_sample(y, exog, instruments)
+        cell = {"T": len(sample.y)}
+    else:
+        sample, names = _any_sample(cast(AnyData, y), method, targets, exog), ["y1"]
+        cell = {"T": sample.periods}
+    data = sample.y
     if isinstance(method, ByCell):
         check_supplied(method.function, "outside a study there is only T, and ByCell", cell)
         method = method.function(**method.arguments(cell))
@@ -118,7 +139,8 @@ def infer(
         method.check(len(data), data.shape[1], request)
         if (needed := method.memory(len(data), data.shape[1], request)) > 2**30:
             _check_memory(needed)
-    check_rank(data, names)
+    if is_a_table(y):
+        check_rank(data, names)
     try:
         out = plugin.apply(method, sample, request, _generator(seed), cell)
         shape = len(named), *request.shape

@@ -19,6 +19,7 @@ from mcstudy.kernels.jit import Array
 from mcstudy.keys.key import MadeOf
 from mcstudy.keys.manifest import Likeness
 from mcstudy.methods import plugin
+from mcstudy.methods.any_sample import AnyData, AnySample, is_a_table
 from mcstudy.methods.base import LIMITS, Contains, Method, Query, Sample
 from mcstudy.targets.dynamics import of_process
 from mcstudy.targets.labels import check_labels, is_labelled
@@ -168,6 +169,11 @@ class Job:
         periods = cell.periods + cell.request.periods_ahead
         with self._watching(cell.process_name):
             given = cell.process.simulate(periods, rng)
+        if not is_a_table(given):
+            try:
+                return AnySample(cast(AnyData, given), cell.request, periods)
+            except InputError as error:
+                raise InputError(f"cell {cell}: the DGP's simulate(T, rng): {error}") from None
         if is_labelled(given):
             axes, like = {"time": None, "variable": range(cell.k)}, _names_source(cell.process)
             check_labels(given, f"cell {cell}: what the DGP's simulate returns", axes, like)
@@ -227,7 +233,12 @@ class Job:
     def memory_bytes(self, cell: Cell, name: str) -> float:
         method = cell.methods[name]
         own = method.memory(cell.periods, cell.k, cell.request) if isinstance(method, Method) else 0
-        return own + 200.0 * cell.periods * cell.k**2 + 4 * self.record_bytes(cell)
+        is_a_system = own or any(target.needs_dynamics for target in cell.request.targets)
+        return (
+            own
+            + 200.0 * cell.periods * cell.k ** (2 if is_a_system else 1)
+            + 4 * self.record_bytes(cell)
+        )
 
 
 def _names_source(process: Simulator) -> object:

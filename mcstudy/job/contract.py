@@ -12,6 +12,7 @@ import numpy as np
 
 from mcstudy.errors import InputError, RunError
 from mcstudy.job.compiled import DIAGNOSTIC, Answer, Cell, Job
+from mcstudy.methods.any_sample import as_one_column
 from mcstudy.methods.base import Method
 from mcstudy.methods.estimators.estimates import Estimates
 from mcstudy.methods.functions import BadValues, ContractError, Function, labelled, with_functions
@@ -56,9 +57,9 @@ def _check_plugin(job: Job, cell: Cell, name: str, replication: int, streams: St
     _repeatable(
         label, lambda: job.answer(cell, name, sample, lambda: streams(cell, replication, 1))
     )
-    y = sample.given.copy()
+    y = sample.for_plugin()
     cell.methods[name](y, cell.first_query(name), streams(cell, replication, 1))
-    if not np.array_equal(y, sample.given, equal_nan=True):
+    if not np.array_equal(as_one_column(y), as_one_column(sample.for_plugin()), equal_nan=True):
         raise ContractError(f"{label} changed `y` in place. Work on a copy, as y - y.mean(0) does.")
 
 

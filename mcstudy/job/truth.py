@@ -7,6 +7,7 @@ import inspect
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from mcstudy.errors import InputError
 from mcstudy.job.compiled import is_built_in
 from mcstudy.job.sharing import Snapshot
 from mcstudy.kernels.jit import Array
+from mcstudy.methods.any_sample import AnyData, as_one_column
 from mcstudy.targets import probing
 from mcstudy.targets.base import Target, TrueValue, TruthFunction
 from mcstudy.targets.dynamics import Dynamics, Horizons, of_process
@@ -38,8 +40,8 @@ class Truth:
 def _simulate_differently(first: Simulator, second: Simulator, periods: int, seed: int) -> bool:
     try:
         one, again, other = (
-            np.asarray(
-                process.simulate(periods, np.random.default_rng(seed)), dtype=float
+            as_one_column(
+                cast(AnyData, process.simulate(periods, np.random.default_rng(seed)))
             ).tobytes()
             for process in (first, first, second)
         )

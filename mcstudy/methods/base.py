@@ -90,6 +90,13 @@ class Sample:
         periods, k = self.y.shape
         return periods, k
 
+    def for_plugin(self) -> Array:
+        """A copy of the data as they were given."""
+        return self.given.copy()
+
+    def check_is_for(self, method: "Method") -> None:
+        """Raise InputError if a built-in method cannot read such a sample."""
+
     def controls(self, seasons: int | None) -> Controls | None:
         """The dummies of so many `seasons`, and the exogenous variables; None if there are neither."""
         if seasons not in self._controls:
@@ -202,6 +209,10 @@ class Method(Options):
         self, y: Array, query: Query, rng: np.random.Generator
     ) -> tuple[Array | None, Array | None, Array | None]:
         """lower, upper and estimate, each in the shape of the target at `query.horizons`."""
+        if isinstance(y, Mapping) or sum(length > 1 for length in np.shape(y)[1:]) > 1:
+            raise InputError(
+                f"{type(self).__name__} takes a sample (T, K). Give it a part of this one."
+            )
         data = np.array(y, dtype=float).reshape(len(y), -1)
         request, back = request_for(query, data.shape[1])
         self.check(*data.shape, request)

@@ -67,11 +67,12 @@ def apply(
 ) -> Outcome:
     """A plug-in is called once for each target and level, with a fresh generator and its own y."""
     if isinstance(method, Method):
+        sample.check_is_for(method)
         request = replace(request, cell=cell) if method.reads_query else request
         return method.compute(sample, request, sample.once(fresh, lambda: seed_from(fresh())))
     out, memo = Outcome(None, None, None), dict[object, object]()
     for g, i in np.ndindex(len(request.targets), len(request.levels)):
-        answer = method(sample.given.copy(), query_for(method, request, cell, memo, g, i), fresh())
+        answer = method(sample.for_plugin(), query_for(method, request, cell, memo, g, i), fresh())
         _absorb(out, answer, _Place(request, sample.y.shape[1], g, i))
     return out
 

@@ -37,7 +37,8 @@ class Hierarchical(Conjugate):
     Given S, the slope on variable j at lag l has variance S lambda^2 / (l^2 psi_j), where psi_j is the
     residual variance of that variable's AR(1). S is inverse Wishart around diag(psi), with K + 2
     degrees of freedom. The hyperparameters are then held fixed, as in Li, Plagborg-Moller & Wolf
-    (2024), and lambda is the diagnostic `tightness`.
+    (2024), and lambda is the diagnostic `tightness`. The search for them is local, as theirs is: it
+    starts at the modes of their prior, and of two peaks it may find the lower.
 
     own
         The prior mean of each variable's first own lag. 0 is the white-noise form. 1 is the

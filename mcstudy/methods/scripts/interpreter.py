@@ -5,6 +5,8 @@ Numbers travel in two files of doubles, out of the reach of whatever a script pr
     request   seed, 1 for a new sample, T, K, n; y by columns; n characters of code for the query
     answer    for each item: its name's length and characters, its rank and shape, its values
 
+A sample that is no matrix travels as one column, and the query says how to cut it into arrays.
+
 A line on the interpreter's input announces a request, and a token on its output an answer. MATLAB
 cannot read its input in batch mode, so it waits for the request's file to appear instead. Requests
 are numbered and are deleted here, since MATLAB's `delete` may move each to the recycle bin.

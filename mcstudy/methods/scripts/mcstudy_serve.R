@@ -24,6 +24,16 @@ local(envir = new.env(parent = baseenv()), {
     unlist(Map(item, names(result), result), use.names = FALSE)
   }
 
+  # A sample that is no matrix: one array, or a list of them.
+  unpacked <- function(numbers, layout) {
+    sizes <- vapply(layout$shapes, prod, 0)
+    arrays <- Map(function(shape, size, end) {
+      own <- numbers[end - size + seq_len(size)]
+      if (length(shape) > 1) array(own, shape) else own
+    }, layout$shapes, sizes, cumsum(sizes))
+    if (length(layout$names)) `names<-`(arrays, unlist(layout$names)) else arrays[[1]]
+  }
+
   # The innermost line of the user's files among these calls.
   place <- function(calls) {
     for (call in rev(calls)) {
@@ -92,6 +102,10 @@ local(envir = new.env(parent = baseenv()), {
     size <- request[3] * request[4]
     y <- matrix(request[5 + seq_len(size)], request[3], request[4])
     query <- eval(str2lang(intToUtf8(request[5 + size + seq_len(request[5])])))
+    if (!is.null(query$mcstudy_layout)) {
+      y <- unpacked(y, query$mcstudy_layout)
+      query$mcstudy_layout <- NULL
+    }
     if (request[2] == 1) memo <- new.env(parent = emptyenv())
     query$memo <- memo
     if (!identical(RNGkind(), kinds)) RNGkind(kinds[1], kinds[2], kinds[3])

@@ -25,6 +25,10 @@ function mcstudy_serve()
         last = 5 + request(3) * request(4);
         y = reshape(request(6:last), request(3), request(4));
         query = eval(char(request(last + 1:end)'));
+        if isfield(query, 'mcstudy_layout')
+          y = serve_unpacked(y, query.mcstudy_layout);
+          query = rmfield(query, 'mcstudy_layout');
+        end
         if request(2) && uses_memo  % a Map is slow to make
           memo = containers.Map();
         end
@@ -52,6 +56,22 @@ function mcstudy_serve()
     end
     served = served + 1;
     request = serve_awaited(sprintf('%s%srequest-%d', home, filesep, served));
+  end
+end
+
+function y = serve_unpacked(numbers, layout)
+  % A sample that is no matrix: one array, or a struct of them.
+  y = struct();
+  at = 0;
+  for i = 1:numel(layout.shapes)
+    count = prod(layout.shapes{i});
+    array = reshape(numbers(at + (1:count)), [layout.shapes{i}, 1]);
+    at = at + count;
+    if isempty(layout.names)
+      y = array;
+    else
+      y.(layout.names{i}) = array;
+    end
   end
 end
 

@@ -4,15 +4,17 @@ import functools
 import os
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from mcstudy import child_processes
 from mcstudy.errors import InputError
 from mcstudy.kernels.jit import Array
+from mcstudy.methods.any_sample import AnyData, arrays_of, as_one_column, is_a_table
 from mcstudy.methods.base import Query
 from mcstudy.methods.functions import ContractError
 from mcstudy.methods.scripts import field_names, sources
@@ -102,7 +104,7 @@ class Script:
         self, y: Array, query: Query, rng: np.random.Generator
     ) -> tuple[Array | None, Array | None, Array | None, dict[str, Array | float]]:
         """lower, upper, estimate, and a dict of any p-value and diagnostics."""
-        data = np.asarray(y, dtype=float).reshape(len(y), -1)
+        data = np.asarray(y, dtype=float).reshape(len(y), -1) if is_a_table(y) else as_one_column(y)
         frame, k = as_target(query.target).frame(data.shape[1]), data.shape[1]
         asked = {
             "horizons": np.asarray(query.horizons),
@@ -114,6 +116,8 @@ class Script:
             "responses": [i + 1 for i in frame.responses],
             "shocks": [j + 1 for j in frame.shocks],
         }
+        if not is_a_table(y):
+            asked["mcstudy_layout"] = self._layout(y)
         code, seed = self._language.spell(asked), int(rng.integers(2**31 - 1))
         try:
             items = self._ask(data, code, seed, query.memo)
@@ -137,6 +141,14 @@ class Script:
                 )
             extras[name] = value.item() if value.size == 1 else _shaped(value, frame, (), k)
         return lower, upper, estimate, extras
+
+    def _layout(self, y: AnyData) -> dict[str, object]:
+        """How the server cuts the sample's numbers into arrays."""
+        shapes = {name: list(array.shape) or [1] for name, array in arrays_of(y).items()}
+        is_named = isinstance(y, Mapping)
+        if is_named and self._language.name != "R":
+            shapes = cast(dict[str, list[int]], field_names.with_field_names(shapes))
+        return {"names": list(shapes) * is_named, "shapes": list(shapes.values())}
 
     def _ask(self, y: Array, code: str, seed: int, memo: object) -> dict[str, Array]:
         command = self.command or self._language.command
