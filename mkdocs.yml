@@ -55,6 +55,7 @@ nav:
   - Explanations:
       - designs.md
       - methods.md
+      - shrinkage.md
       - long-memory.md
       - instruments.md
       - joint.md

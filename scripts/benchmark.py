@@ -21,6 +21,7 @@ TABLES = {
     "schemes": "the cost of other schemes, rules and bands",
     "parts": "the cost of the parts that users write",
     "estimators": "the cost of a user's estimator",
+    "shrinkage": "smooth projections and the hierarchical prior, with their targets",
 }
 USUAL = "peers", "targets", "studies", "growth"
 CPUS = {"avx2": ("haswell", "+avx,+avx2,+fma"), "generic": ("generic", "")}
@@ -52,7 +53,7 @@ def main() -> None:
         os.environ["NUMBA_CPU_NAME"], os.environ["NUMBA_CPU_FEATURES"] = CPUS[args.cpu]
 
     # NumPy and numba read those variables as they are imported.
-    from benchmarks import costs, peers, results, studies, sweeps, timing
+    from benchmarks import costs, peers, results, shrinkage, studies, sweeps, timing
 
     from mcstudy.job.description import processor
 
@@ -67,6 +68,7 @@ def main() -> None:
         "schemes": costs.schemes,
         "parts": costs.parts,
         "estimators": costs.estimators,
+        "shrinkage": shrinkage.shrinkage,
     }
     warnings.simplefilter("ignore")
     bench = timing.Bench(args.rounds, args.only, args.baseline)
