@@ -2,7 +2,9 @@
 
 import dataclasses
 import os
+from pathlib import Path
 
+import pandas as pd
 import pytest
 from conftest import shell, write
 
@@ -116,7 +118,14 @@ def test_a_disabled_jit_says_so(tmp_path):
 @pytest.mark.parametrize("name", bundled())
 def test_bundled_designs_are_valid_and_listed(cli, name):
     design = mc.load_design(name)
-    if name == "lpw2024":  # a sample of its 6,000 processes
+    if name.startswith("lpw2024"):  # a sample of its 6,000 processes
         design = dataclasses.replace(design, grid={"T": [200], "process": range(1, 6001, 100)})
     assert describe(design, prepare(design), lay_out(design, None))["name"] == name
     assert name in cli("list")
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_every_method_of_a_bundled_design_has_a_reference_run(name):
+    files = (Path(__file__).parents[2] / "results" / "reference" / name).rglob("*.csv*")
+    found = {method for file in files for method in pd.read_csv(file)["method_name"]}
+    assert set(mc.load_design(name).methods) - found == set()
