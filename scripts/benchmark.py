@@ -22,6 +22,8 @@ TABLES = {
     "parts": "the cost of the parts that users write",
     "estimators": "the cost of a user's estimator",
     "shrinkage": "smooth projections and the hierarchical prior, with their targets",
+    "cliffs": "studentized bootstraps with one option, over those without",
+    "pairs": "the same for every target with every option, at two shapes",
 }
 USUAL = "peers", "targets", "studies", "growth"
 CPUS = {"avx2": ("haswell", "+avx,+avx2,+fma"), "generic": ("generic", "")}
@@ -53,7 +55,7 @@ def main() -> None:
         os.environ["NUMBA_CPU_NAME"], os.environ["NUMBA_CPU_FEATURES"] = CPUS[args.cpu]
 
     # NumPy and numba read those variables as they are imported.
-    from benchmarks import costs, peers, results, shrinkage, studies, sweeps, timing
+    from benchmarks import cliffs, costs, peers, results, shrinkage, studies, sweeps, timing
 
     from mcstudy.job.description import processor
 
@@ -69,6 +71,8 @@ def main() -> None:
         "parts": costs.parts,
         "estimators": costs.estimators,
         "shrinkage": shrinkage.shrinkage,
+        "cliffs": cliffs.cliffs,
+        "pairs": cliffs.pairs,
     }
     warnings.simplefilter("ignore")
     bench = timing.Bench(args.rounds, args.only, args.baseline)

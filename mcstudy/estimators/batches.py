@@ -107,6 +107,7 @@ def pieces(batch: Batch, size: int) -> Iterator[Batch]:
             return (replace(batch, shocks=np.ascontiguousarray(part)) for part in parts)
 
 
-def with_roots(parameters: int) -> int:
-    """How many draws to take at a time, where each has a root of its parameters' variance."""
-    return 8 * max(1, min(20, 30_000 // (parameters * max(parameters, 250))))
+def with_roots(parameters: int, by_date: bool = True) -> int:
+    """How many draws to take at a time, where each has a root of its parameters' variance. One that
+    is made `by_date` has a column for each date at first."""
+    return 8 * max(1, min(20, 30_000 // (parameters * max(parameters, 250 * by_date))))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -103,6 +103,9 @@ class Fits:
         return Fits(mean, self.form, root[..., None]).loadings(target, horizons)[..., 0]
 
     def standard_errors(self, target: Target, horizons: Horizons) -> Array:
+        by_chain_rule = self.form.errors if isinstance(self.form, Differentiable) else None
+        if by_chain_rule and (found := by_chain_rule(self, target, horizons)) is not None:
+            return found
         parts = [np.einsum("...rb,...rb->...b", d, d) for d in self._loadings(target, horizons)]
         return np.sqrt(np.concatenate(parts, axis=-1))
 
@@ -122,6 +125,14 @@ class Fits:
             with np.errstate(invalid="ignore"):
                 change = values[:, :, :, 0] - values[:, :, :, 1]
             yield change / (2 * _STEP)
+
+
+@runtime_checkable
+class Differentiable(Protocol):
+    """A form that knows a quicker way than numerical derivatives."""
+
+    def errors(self, fits: Fits, target: Target, horizons: Horizons) -> Array | None:
+        """Standard errors (H, R, S, B) along the root of `fits`; None if not for this target."""
 
 
 class Fitter(Hashable, Protocol):

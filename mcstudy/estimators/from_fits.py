@@ -89,7 +89,8 @@ class FromFits(Estimator):
                 fits = fitter.finish(fitter.fit(piece, None if is_sieve else self.variance))
                 return fits, [one(fits) for one in measures]
 
-        few = (piece for batch in samples.batches() for piece in pieces(batch, with_roots(size)))
+        count = with_roots(size, by_date=self.variance != "homoskedastic")
+        few = (piece for batch in samples.batches() for piece in pieces(batch, count))
         return _gathered(map(measure, few), samples.count)
 
     def _has_formula(self, target: Target) -> bool:

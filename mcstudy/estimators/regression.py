@@ -200,6 +200,11 @@ def parameter_root(z: Array, cov: Array, first: int, variance: str, cov_divisor:
         if variance == "robust":
             return robust_root(scores, scores, cov_scores)
         return block_diagonal(compressed(scores), _in_few_columns(cov_scores))
-    slopes = kronecker_root(cov, factored(z)[first:-k, first:-k])
+    return classical_root(cov, factored(z)[first:-k, first:-k], rows)
+
+
+def classical_root(cov: Array, lower: Array, rows: int) -> Array:
+    """That root for Gaussian errors, from the factor of the regressors' cross-products."""
+    slopes = kronecker_root(cov, lower)
     size = slopes.shape[2]
-    return block_diagonal(slopes.reshape(size, size, draws), gaussian_cov_root(cov, rows))
+    return block_diagonal(slopes.reshape(size, size, -1), gaussian_cov_root(cov, rows))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mcstudy.errors import InputError
 from mcstudy.kernels.jit import Array
 from mcstudy.options import Options
+from mcstudy.targets.derivatives import MovedImpact, Moves
 from mcstudy.targets.dynamics import Dynamics, Horizons, from_path, up_to
 from mcstudy.targets.frame import Frame, whole
 from mcstudy.targets.impact import Zeros
@@ -166,6 +167,10 @@ class Target(Options):
 
     @property
     def formula(self) -> ResponseFormula | None:
+        return None
+
+    def moved_impact(self, dynamics: Dynamics, moves: Moves) -> MovedImpact | None:
+        """What gives its derivatives by the chain rule; None if they must be numerical."""
         return None
 
     @property

@@ -6,9 +6,10 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from mcstudy.kernels.algebra import cholesky, solve_lower
+from mcstudy.kernels.algebra import cholesky, solve_lower, solve_upper
 from mcstudy.kernels.jit import Array
 from mcstudy.targets.base import Instrumentation, Target, TrueProcess, TrueValue
+from mcstudy.targets.derivatives import MovedImpact, Moves
 from mcstudy.targets.dynamics import Dynamics, Horizons, up_to
 from mcstudy.targets.frame import Frame
 from mcstudy.targets.responses import IRF, checked_size
@@ -114,6 +115,20 @@ class IV(Target):
         others = [i for i in range(len(cov)) if i != z]
         white = solve_lower(cholesky(cov[np.ix_(others, others)]), cov[others, z][:, None])
         return np.asarray(np.sign(of_scale) * np.sqrt((white**2).sum(axis=(0, 1))))
+
+    def moved_impact(self, dynamics: Dynamics, moves: Moves) -> MovedImpact | None:
+        if type(self).values is not IV.values:  # a subclass may differ
+            return None
+        cov, z = dynamics.cov, self.instrument
+        unit, change = self._unit(cov), moves.cov[self.scale, z]
+        if self.assumes_invertibility:  # with w = S^-1 g, its square moves by 2 w' dg - w' dS w
+            others = [i for i in range(len(cov)) if i != z]
+            lower = cholesky(cov[np.ix_(others, others)])
+            w = solve_upper(lower, solve_lower(lower, cov[others, z][:, None]))
+            of_cov = (moves.cov[np.ix_(others, others)] * w).sum(axis=1)
+            change = (w * (moves.cov[others, z] - of_cov / 2)).sum(axis=0) / unit
+        column = MovedImpact(cov, moves.cov).columns([z])
+        return column.over(unit[None], change[None]).times(self.shock_size)
 
     def true_value(self, process: TrueProcess) -> TrueValue:
         z, s, cov = self.instrument, self.scale, process.dynamics.cov[..., 0]

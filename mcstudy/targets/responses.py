@@ -12,6 +12,7 @@ from mcstudy.kernels.algebra import cholesky, inner_products, matmul
 from mcstudy.kernels.jit import Array
 from mcstudy.options import is_number, refusal
 from mcstudy.targets.base import ResponseFormula, Target, TrueProcess, TrueValue
+from mcstudy.targets.derivatives import MovedImpact, Moves, moved
 from mcstudy.targets.dynamics import Dynamics, Horizons, pick, up_to
 from mcstudy.targets.frame import Frame
 from mcstudy.targets.impact import Pattern, Zeros, check_size, checked_pattern, zeros_of
@@ -170,6 +171,13 @@ class IRF(Responses):
             return None
         return ResponseFormula(self.identification, self.unit, self.cumulative, self.size)
 
+    def moved_impact(self, dynamics: Dynamics, moves: Moves) -> MovedImpact | None:
+        if self.formula is None or self.pattern is not None:
+            return None
+        impact = moved(self.identification, dynamics, moves)
+        impact = impact.over(*impact.diagonal()) if self.unit else impact
+        return impact.columns(self.frame(len(dynamics.cov)).shocks).times(self.shock_size)
+
     @property
     def uses_covariance(self) -> bool:
         return self.is_structural or type(self) is not IRF
@@ -287,6 +295,20 @@ class FEVD(Responses):
 
     def in_words(self, name: str) -> str:
         return "forecast error variance shares"
+
+    def moved_impact(self, dynamics: Dynamics, moves: Moves) -> MovedImpact | None:
+        if type(self).values is not FEVD.values:  # a subclass may differ
+            return None
+        k, impact = len(dynamics.cov), moved(self.identification, dynamics, moves)
+        shocks = self.frame(k).shocks
+        if self.identification != "generalized" or self.normalize:
+            return impact._replace(parts=shocks, whole=range(k))
+        whole = moved("cholesky", dynamics, moves)
+        value, change = (
+            np.hstack([impact.value, whole.value]),
+            np.hstack([impact.change, whole.change]),
+        )
+        return MovedImpact(value, change, shocks, range(k, 2 * k))
 
     def values(self, dynamics: Dynamics, horizons: Horizons) -> Array:
         ma = dynamics.responses(up_to(horizons), self._rows(dynamics))

@@ -19,6 +19,9 @@ from mcstudy.kernels import stability
 from mcstudy.kernels.jit import Array, aligned, read_only
 from mcstudy.kernels.var.least_squares import fit_with_factor
 from mcstudy.kernels.var.responses import moving_average, moving_average_rows
+from mcstudy.kernels.var.tangents import Wanted, errors_along
+from mcstudy.targets.base import Target
+from mcstudy.targets.derivatives import Moves
 from mcstudy.targets.dynamics import Dynamics, Horizons, pick, up_to
 from mcstudy.targets.responses import solve_each
 
@@ -99,6 +102,25 @@ class VARForm:
             )
         return replace(fits, ar=ar, data=no_data)
 
+    def errors(self, fits: Fits, target: Target, horizons: Horizons) -> Array | None:
+        assert fits.root is not None
+        k, shape = self.k, fits.root.shape[1:]
+        slopes = split(fits.params, k)[0]
+        kept = slopes.shape[1] - k * self.augment
+        of_slopes = fits.root[: -k * k].reshape(k, -1, *shape)[:, :kept]
+        moves = Moves(
+            fits.root[-k * k :].reshape(k, k, *shape),
+            lambda: of_slopes.reshape(k, -1, k, *shape).sum(axis=1),
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            if (impact := target.moved_impact(fits.dynamics, moves)) is None:
+                return None
+        frame = target.frame(k)
+        sums = [target.is_summed(i) + (i in self.cumulated) for i in frame.responses]
+        shocks = impact.parts or range(len(frame.shocks))
+        wanted = Wanted(horizons, frame.responses, sums, shocks, impact.whole)
+        return errors_along(slopes[:, :kept], of_slopes, impact.value, impact.change, wanted)
+
     def __call__(self, params: Array) -> Dynamics:
         k = self.k
         slopes, cov = split(params, k)
@@ -150,6 +172,10 @@ class LeastSquares:
         if self.choose_orders is not None:
             assert isinstance(batch, Series)
             return self._each_order(batch.y, self.choose_orders(batch.y, self.lags, self.terms))
+        if variance == "homoskedastic":
+            fits, factor = self.fit_with_factor(batch)
+            cov, rows = split(fits.params, self.form.k)[1], self.periods - self.lags
+            return replace(fits, root=regression.classical_root(cov, factor, rows))
         fits = self._repaired(batch, *self._unrepaired(batch))
         if variance is None:
             return fits
