@@ -33,7 +33,8 @@ def _convolve(a: Array, b: Array) -> Array:
 
 
 def square_root(cov: Array) -> Array:
-    scale = np.sqrt(np.abs(np.diag(cov))) + 1e-300
+    varies = np.diag(cov) != 0  # the covariances of the others are rounding errors
+    cov, scale = cov * np.outer(varies, varies), np.sqrt(np.abs(np.diag(cov))) + 1e-300
     values, vectors = np.linalg.eigh(cov / scale / scale[:, None])
     return scale[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 

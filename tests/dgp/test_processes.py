@@ -137,3 +137,13 @@ def test_cointegrating_relation_dies_out():
 def test_bad_processes_are_refused(make, words):
     with pytest.raises(mc.InputError, match=words):
         make()
+
+
+@pytest.mark.parametrize("periods", [50, 100, 200, 250])
+@pytest.mark.parametrize("d", [[0, 0.2], [0.4, 0], [0, 0, 0.3]])
+def test_short_memory_beside_long_memory_has_its_own_variance(periods, d):
+    identity, rng = np.eye(len(d)), np.random.default_rng(0)
+    process = mc.VARFIMA(d=d, cov=identity, ar=[0.5 * identity])
+    y = np.array([process.simulate(periods, rng) for _ in range(100)])
+    assert np.isfinite(y).all()
+    assert abs((y[..., d.index(0)] ** 2).mean() - 4 / 3) < 0.14  # four standard errors at T = 50
