@@ -64,6 +64,7 @@ def as_data(y: Any, instruments: tuple[int, ...] = ()) -> tuple[Array, list[str]
     if data.ndim != 2 or not 0 < data.shape[1] < len(data):
         raise InputError(
             f"y has shape {data.shape}. It must be (T, K), with one row for each date."
+            + ' For a plug-in, a wide panel goes in a dict, as {"y": panel}.' * (data.ndim == 2)
         )
     names = names or [f"y{i + 1}" for i in range(data.shape[1])]
     if len(set(names)) < len(names):

@@ -4,6 +4,7 @@ import functools
 import io
 import pdb
 import traceback
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -58,7 +59,10 @@ def _save(y: Array, path: Path) -> None:
             raise InputError(
                 f"--save {path} must end in .npz, since the sample is a dict of arrays."
             )
-        np.savez(buffer, **{name or "y": one for name, one in arrays_of(y).items()})  # type: ignore[arg-type]
+        with zipfile.ZipFile(buffer, "w") as archive:  # np.savez would refuse some names
+            for name, array in arrays_of(y).items():
+                with archive.open(f"{name or 'y'}.npy", "w", force_zip64=True) as entry:
+                    np.save(entry, array)
     elif path.suffix == ".npy":
         np.save(buffer, y)
     elif not is_a_table(y):
@@ -144,9 +148,11 @@ def _labelled(cell: Cell, y: Array, answer: Answer) -> xr.Dataset:
     result["truth"] = result["estimate"].copy(data=truth.reshape(result["estimate"].shape))
     if is_a_table(y):
         result["y"] = xr.DataArray(y, {"variable": names}, ("time", "variable"))
-    for name, array in () if is_a_table(y) else arrays_of(y).items():
-        label = f"y_{name}" if name else "y"
-        dims = [f"{label}_axis_{n}" for n in range(array.ndim)]
-        result[label] = ["time", *dims[1:]] if array.shape[:1] == (cell.periods,) else dims, array
+    else:
+        for name, array in arrays_of(y).items():
+            label = f"y_{name}" if name else "y"
+            dims = [f"{label}_axis_{n}" for n in range(array.ndim)]
+            has_time = array.shape[:1] == (cell.periods,)
+            result[label] = ["time", *dims[1:]] if has_time else dims, array
     lacking = {name: own.lacking for name, own in zip(request.names, request.frames, strict=True)}
     return result.assign_attrs(lacking=lacking)

@@ -49,16 +49,19 @@ def _build(node: ast.expr, flags: dict[str, Any], fallback: dict[str, Any]) -> A
             "'Bootstrap(bias=\"pope\")', or 'Bootstrap(bias=BootstrapBias())' for Kilian's."
         )
     arguments = [_build(one, flags, fallback) for one in call.args]
+    # An estimator inside a method keeps its own options, and takes the method's lags if it has none.
+    lent = fallback | {name: flags[name] for name in flags.keys() & {"lags"}}
     options = {
         str(one.arg): _build(
-            one.value, *(({}, {}) if one.arg == "estimator" else (flags, fallback))
+            one.value, *(({}, lent) if one.arg == "estimator" else (flags, fallback))
         )
         for one in call.keywords
     }
     fields = {field.name for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
-    if issubclass(kind, Method) and "lags" in fields:
-        if both := sorted(flags.keys() & options.keys()):
-            raise InputError(f"{both[0]} is given in --method and as --{both[0]}. Keep one.")
+    takes_flags = issubclass(kind, Method | SampleEstimator) and "lags" in fields
+    if takes_flags and (both := sorted(flags.keys() & options.keys())):
+        raise InputError(f"{both[0]} is given in --method and as --{both[0]}. Keep one.")
+    if takes_flags and issubclass(kind, Method):
         own = options.get("model") or (None if name == "Bootstrap" else options.get("estimator"))
         needs_lags = own is None or (isinstance(own, Model) and own.has_lag_order)
         options = (fallback if needs_lags else {}) | flags | options

@@ -270,7 +270,7 @@ def infer(
         if not method:
             chosen, result = best, mc.infer(data, best, **asked)
     facts = ", ".join(f"{name} {value:.4g}" for name, value in result.attrs.items())
-    origin = f"from --method {shlex.quote(spelling.source(chosen, ''))}: {facts}."
+    origin = f"from --method {shlex.quote(spelling.source(chosen, ''))}{': ' * bool(facts)}{facts}."
     if isinstance(chosen, p_values.TESTS):
         p_values.write_table(result, chosen, out)
         lines = f"P-values {origin}", *p_values.findings(result, chosen), f"Wrote {shown(out)}."
@@ -283,9 +283,10 @@ def infer(
     for name, path in zip(targets, drawn, strict=True):
         note = bands.caption(result, chosen, exogenous)
         figures.save(mc.plot_bands(result, target=name, note=note), path, 150)
-    typer.echo(f"Bands {origin}")
+    has_bands = bool(result["lower"].notnull().any())
+    typer.echo(f"{'Bands' if has_bands else 'Estimates'} {origin}")
     for line in bands.remarks(result, chosen, targets):
         typer.echo(line)
     typer.echo(f"Wrote {', '.join(map(shown, [out, *drawn]))}.")
-    if not (check or instrument or exogenous):
+    if has_bands and not (check or instrument or exogenous):
         typer.echo("Add --check to see whether such bands cover on data like these.")

@@ -176,7 +176,7 @@ def replay(
         typer.Option("--pdb", help="Debug at the error, or else from the method's first line."),
     ] = False,
     save: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the data, as .csv or .npy.")
+        Path | None, typer.Option(metavar="FILE", help="Save the data, as .csv, .npy or .npz.")
     ] = None,
 ) -> None:
     """Rerun one replication of one method in this process."""

@@ -125,10 +125,8 @@ def _one_set(
                 _errors(kept_errors[1 + r, h], kept[outcome, h:], kept, 0, work[1])
             if own:
                 _errors(errors[1], whole[outcome, start:stop], whole, start - h, work[1])
-                for kind in range(3):
-                    held[kind, r, h] = _dot(
-                        errors[min(2 - kind, 1), :own], errors[int(kind == 0), :own]
-                    )
+                x, y = errors[0, :own], errors[1, :own]
+                held[0, r, h], held[1, r, h], held[2, r, h] = _dot(y, y), _dot(x, y), _dot(x, x)
     for h in range(len(squares)):
         squares[h] = squares[h] if is_regular else np.nan
         for kind in range(3 if count else 0):

@@ -22,7 +22,24 @@ def is_a_table(data: object) -> bool:
 def arrays_of(data: AnyData) -> dict[str, Array]:
     """By name. One array has the name ""."""
     named = data if isinstance(data, Mapping) else {"": data}
-    return {name: np.asarray(one) for name, one in named.items()}
+    return {name: _as_array(name, one) for name, one in named.items()}
+
+
+def _as_array(name: str, entry: object) -> Array:
+    """What is masked is NaN."""
+    try:
+        array = np.asarray(entry)
+    except (ValueError, TypeError):
+        array = np.array(None)
+    if array.dtype.kind not in "biuf":
+        which = f"entry {name!r}" if name else "array"
+        raise InputError(
+            f"the sample must be an array of numbers, or a dict from names to such arrays. Its "
+            f"{which} holds {array.dtype}. Give labels as whole numbers, and fill gaps with NaN."
+        )
+    if isinstance(entry, np.ma.MaskedArray) and entry.mask.any():
+        return np.where(entry.mask, np.nan, array)
+    return array
 
 
 def as_one_column(data: AnyData) -> Array:
@@ -33,7 +50,10 @@ def as_one_column(data: AnyData) -> Array:
 
 
 class AnySample(Sample):
-    """Its `y` holds all its numbers, so that two samples can be compared."""
+    """Its `y` holds all its numbers, so that two samples can be compared.
+
+    Unless `periods` is given, T is the length of the largest array with the most dimensions.
+    """
 
     def __init__(self, data: AnyData, request: Request, periods: int | None = None) -> None:
         arrays, self._data = arrays_of(data), copy.deepcopy(data)
@@ -46,18 +66,13 @@ class AnySample(Sample):
             )
         if not arrays:
             raise InputError("the sample is an empty dict. Put its arrays in it.")
-        for name, array in arrays.items():
-            if (
-                not isinstance(name, str)
-                or array.dtype.kind not in "biuf"
-                or (isinstance(data, Mapping) and not name)
-            ):
-                raise InputError(
-                    f"the sample must be an array of numbers, or a dict from names to such arrays. Its "
-                    f"{f'entry {name!r}' if name != '' else 'array'} holds {array.dtype}. Give labels as whole numbers."
-                )
+        if isinstance(data, Mapping) and not all(isinstance(name, str) and name for name in data):
+            raise InputError(
+                f'the sample\'s keys are {list(data)}. They must be names, such as "y".'
+            )
         lengths = [len(array) for array in arrays.values() if array.ndim]
-        self.periods = periods or (lengths or [1])[0]
+        deepest = max(arrays.values(), key=lambda array: (array.ndim, array.size))
+        self.periods = periods or len(np.atleast_1d(deepest))
         if self.periods not in lengths:
             raise InputError(
                 f"the sample is {self._form}, and must have time first, with T = {self.periods} rows."

@@ -11,6 +11,7 @@ from conftest import COV, DATA, KILIAN, coverage_of, near_nominal, sample
 from numpy.testing import assert_allclose
 
 import mcstudy as mc
+from mcstudy.applied import spelling
 from mcstudy.methods.estimators import smooth_lp
 
 pytestmark = pytest.mark.filterwarnings("ignore:cross-validation mostly")
@@ -171,3 +172,28 @@ def test_a_penalty_at_the_edge_is_reported():
 def test_refusals(make, words):
     with pytest.raises(mc.InputError, match=words):
         make()
+
+
+@pytest.mark.parametrize("options, last", [({"penalty": 0}, 8), ({}, 2)])
+def test_an_impact_that_is_not_smoothed_is_exact_and_no_edge_is_reported(options, last):
+    found = mc.infer(sample(), mc.SmoothLP(**options), targets={"t": UNIT}, horizons=[0, last])
+    for name in ("lower", "estimate", "upper"):
+        assert found[name].squeeze().values[0, 0].tolist() == [1, 0]
+    assert not found.attrs.get("penalty_at_edge")
+
+
+def test_the_penalty_of_several_targets_is_their_median():
+    targets = {"a": path_of(1, 0), "b": path_of(0, 0), "c": path_of(1, 1)}
+    alone = [mc.infer(sample(), mc.SmoothLP(), targets={"t": one}) for one in targets.values()]
+    penalties = [one.attrs["penalty"] for one in alone]
+    assert len(set(penalties)) > 1
+    assert mc.infer(sample(), mc.SmoothLP(), targets=targets).attrs["penalty"] == np.median(
+        penalties
+    )
+
+
+def test_the_commands_lags_reach_an_estimator_or_are_refused():
+    with pytest.raises(mc.InputError, match="Keep one"):
+        spelling.parse("SmoothLP(lags=3)", {"lags": 2})
+    inside = spelling.parse("Bootstrap(estimator=LocalProjection())", {"lags": 2, "draws": 99})
+    assert inside == mc.Bootstrap(lags=2, draws=99, estimator=mc.LocalProjection(lags=2))

@@ -11,6 +11,7 @@ from conftest import DATA, limits, run, write
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mcstudy as mc
+from mcstudy.api.replay import replay
 
 ZERO = {"t": mc.Parameter(truth=0)}
 
@@ -97,6 +98,20 @@ def test_a_script_gets_the_same_arrays(tmp_path, suffix, make):
     assert_allclose(mc.infer(y, script, targets=ZERO)["estimate"].item(), expected)
 
 
+def test_what_is_masked_is_missing_and_T_is_that_of_the_panel(tmp_path):
+    def masked(T, rng):
+        return {"w": np.ones(3), "file": np.ma.masked_less(rng.normal(size=(T, 2)), 0)}
+
+    def periods(y, query, rng):
+        return None, None, query.cell["T"]
+
+    y = masked(9, np.random.default_rng(0))
+    assert mc.infer(y, periods, targets=ZERO)["estimate"].item() == 9
+    replay(design(masked, periods), None, "m", 0, {}, save=tmp_path / "y.npz")
+    saved = np.load(tmp_path / "y.npz")["file"]
+    assert np.isnan(saved).any() and not (saved < 0).any()
+
+
 def in_place(y, query, rng):
     y["size"] += 1
     return -1, 1
@@ -110,6 +125,8 @@ def in_place(y, query, rng):
         (cube, of_cube, {"t": mc.Forecast()}, "every target must be an mc.Parameter"),
         (lambda T, rng: cube(T, rng).T, of_cube, ZERO, "time first, with T = 9"),
         (lambda T, rng: {"name": np.array(["a"] * T)}, of_named, ZERO, "entry 'name' holds"),
+        (lambda T, rng: {"a": [[1], [1, 2]]}, of_named, ZERO, "entry 'a' holds"),
+        (lambda T, rng: {0: np.ones(T)}, of_named, ZERO, "must be names"),
         (named, in_place, ZERO, "changed `y` in place"),
     ],
 )

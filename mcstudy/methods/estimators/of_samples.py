@@ -35,22 +35,29 @@ class SampleEstimator(EstimatorPart):
         raise NotImplementedError
 
     def tuned(self, y: Array, query: Query) -> tuple["SampleEstimator", dict[str, float]]:
-        """The estimator with what the sample (1, T, K) decides for all draws, and diagnostics."""
+        """The estimator with what the sample (1, T, K) decides for all draws, and diagnostics.
+        Those of several targets are reported by their median."""
         return self, {}
 
     def bind(
         self, parts: Assembly, sample: Sample, request: Request, seed: int, with_errors: bool
     ) -> list[Estimator]:
-        found = list[Estimator]()
-        for g, target in enumerate(request.targets):
-            query = EstimatorQuery(
+        queries = [
+            EstimatorQuery(
                 target=for_plugins(target),
                 horizons=read_only(np.array(request.horizons)),
                 level=math.nan,
                 target_name=request.names[g] if request.names else "",
                 cell=MappingProxyType(request.cell),
             )
-            tuned, notes = self.tuned(sample.given[None].copy(), query)
+            for g, target in enumerate(request.targets)
+        ]
+        tunings = [self.tuned(sample.given[None].copy(), query) for query in queries]
+        notes = {
+            name: float(np.median([own[name] for _, own in tunings])) for name in tunings[0][1]
+        }
+        found = list[Estimator]()
+        for target, query, (tuned, _) in zip(request.targets, queries, tunings, strict=True):
             bound = CheckedCalls(
                 tuned.estimates, self.label, query, target, sample.given, with_errors, notes
             )

@@ -24,6 +24,7 @@ _FOLDS = 5
 _STEPS = (0.001, 0.021, 5), (0.05, 1.05, 11), (2, 19, 18), (20, 100, 5), (200, 2000, 10)
 _PER_DATE = np.concatenate([np.linspace(*step) for step in _STEPS])
 _MOSTLY = 0.75
+_FIRST_SMOOTHED = 3  # a path that ends before this horizon is a quadratic already
 
 
 class SmoothLP(PathEstimator):
@@ -72,7 +73,7 @@ class SmoothLP(PathEstimator):
         if not (form := target.formula) or (form.identification, form.unit) != ("cholesky", True):
             raise InputError(
                 f"SmoothLP cannot serve {target!r}: it estimates the coefficient on the shock's "
-                'variable. Give targets={"response": mc.IRF("cholesky", unit=True)}.'
+                'variable. Make the target IRF("cholesky", unit=True), in `targets` or --target.'
             )
         rows = 4 + k * self.lags + target.frame(k).shocks[-1] + last
         least = self.lags + (
@@ -96,27 +97,36 @@ class SmoothLP(PathEstimator):
                 "variable is a combination of the others, or moves only within a fifth of the dates. "
                 "Drop it, or give SmoothLP a number as its `penalty`"
             )
-        at_edge = np.isin(chosen, candidates(y.shape[1])[[0, -1]]).mean()
+        outermost = candidates(y.shape[1])[
+            [0, 1, -2, -1]
+        ]  # the first and last stand for 0 and infinity
+        at_edge = np.isin(chosen, outermost).mean() * (last >= _FIRST_SMOOTHED)
         notes = {"penalty": float(np.median(chosen)), "penalty_at_edge": float(at_edge)}
         return _Tuned(lags=self.lags, penalty=0, undersmooth=self.undersmooth, chosen=chosen), notes
 
     def cautions(self, parts: Assembly, diagnostics: Mapping[str, float]) -> list[str]:
         return [
-            "cross-validation mostly ends at the least or the greatest penalty (see penalty_at_edge), "
+            "cross-validation mostly ends at its least or greatest penalties (see penalty_at_edge), "
             "which give the plain projection and a quadratic. The candidates suit a shock whose "
             "variance is near 1, so rescale its variable if it is far from that."
         ] * (diagnostics.get("penalty_at_edge", 0) > _MOSTLY)
 
     def paths(self, y: Array, target: Target, last: int, with_errors: bool) -> Paths:
         frame, values, errors = target.frame(y.shape[2]), [], []
+        responses = np.array(frame.responses)
         is_summed = np.array([target.is_summed(i) for i in frame.responses])
         for column, shock in enumerate(frame.shocks):
             found = self._moments(y, frame, shock, last, with_errors)
             penalties = self._penalties(found, y.shape[1], column) * self.undersmooth
             matrix = _Smoother.of(found.squares[:, 0]).matrix(penalties)
             path = (matrix @ found.products[:, 0, ..., None])[..., 0]
+            # Where nothing is smoothed, the impact on variables up to the shock's is exactly 0 or 1.
+            is_exact = ((penalties == 0) | (last < _FIRST_SMOOTHED)) & (responses <= shock)
+            is_exact &= np.isfinite(path[..., 0])
+            path[..., 0] = np.where(is_exact, responses == shock, path[..., 0])
             values.append(np.where(is_summed[:, None], path.cumsum(axis=-1), path))
             if with_errors:
+                matrix[is_exact, 0] = 0
                 matrix[:, is_summed] = matrix[:, is_summed].cumsum(axis=2)
                 errors.append(_errors(matrix, path, found.residuals))
         size = target.shock_size

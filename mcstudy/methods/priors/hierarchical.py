@@ -61,10 +61,6 @@ class Hierarchical(Conjugate):
             "is defined for a VAR with an intercept alone": Fact(parts.spec.trend == "c", "trend")
         }
 
-    def dummies(self, y: Array, lags: int, terms: int, controls: Controls | None = None) -> Dummies:
-        family = _Family(y, lags, self.own)
-        return family.dummies(family.mode())
-
     def posterior(
         self, y: Array, lags: int, terms: int, controls: Controls | None = None
     ) -> VARPosterior:
