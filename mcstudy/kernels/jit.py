@@ -1,5 +1,6 @@
 """The one place that wraps numba: options, the disk cache and the kernel clock."""
 
+import contextlib
 import ctypes
 import functools
 import hashlib
@@ -16,6 +17,7 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 import numpy as np
+from numba.core.errors import NumbaError
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -103,11 +105,24 @@ def _compile(function: Callable[..., Any], signature: str, options: dict[str, An
             return build()(function)
         config.CACHE_DIR = str(folder)
         try:
-            return build(cache=True)(function)
-        except Exception:  # a full disk or a damaged cache file must not stop the study
-            return build()(function)
+            for _ in range(2):  # the second time replaces files that the first found damaged
+                try:
+                    return build(cache=True)(function)
+                except NumbaError:  # the kernel itself is wrong
+                    raise
+                except Exception:
+                    _discard(folder, function)
+            return build()(function)  # a full disk must not stop the study
         finally:
             config.CACHE_DIR = before
+
+
+def _discard(folder: Path, function: Callable[..., Any]) -> None:
+    """Delete a kernel's cache files. A job that is reading them then compiles it for itself."""
+    module = function.__module__.rpartition(".")[2]
+    with contextlib.suppress(OSError):
+        for file in folder.glob(f"*/{module}.{function.__name__}-*.nb[ic]"):
+            file.unlink()
 
 
 @functools.cache

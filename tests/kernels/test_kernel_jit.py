@@ -23,7 +23,7 @@ def test_cache_folder_follows_the_cpu_and_avoids_unwritable_places(tmp_path, mon
     assert find().is_relative_to(tmp_path / f"mcstudy-{os.getuid()}")
 
 
-def test_jobs_that_start_together_share_a_cache_that_survives_damage(tmp_path):
+def test_jobs_that_start_together_share_a_cache_that_repairs_itself(tmp_path):
     code = (
         "from mcstudy.kernels import randomness as r; print(r.integers(1, range(9), 3, 99).sum())"
     )
@@ -35,6 +35,8 @@ def test_jobs_that_start_together_share_a_cache_that_survives_damage(tmp_path):
         return {int(job.communicate()[0]) for job in jobs}
 
     assert together(3) == {twins.integers(1, 9, 3, 99).sum()}
-    (cached,) = tmp_path.rglob("*.nbc")
-    cached.write_bytes(cached.read_bytes()[:100])
-    assert together(1) == {twins.integers(1, 9, 3, 99).sum()}
+    for pattern in ("*.nbc", "*.nbi"):
+        (cached,) = tmp_path.rglob(pattern)
+        cached.write_bytes(cached.read_bytes()[:100])
+        assert together(1) == {twins.integers(1, 9, 3, 99).sum()}
+        assert cached.stat().st_size > 100
