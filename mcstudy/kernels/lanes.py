@@ -49,7 +49,8 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, front, _VECTOR)
 
 
-_L, _I, _F = _LanesType(), types.int64, types.float64
+LANES_TYPE = _LanesType()
+_L, _I, _F = LANES_TYPE, types.int64, types.float64
 
 
 def _instruction(signature: Any, emit: Callable[..., Any]) -> Any:
@@ -95,11 +96,11 @@ def emit_pointer(builder: Any, address: Any, kind: Any) -> Any:
     return builder.inttoptr(_allow_null(builder, address), kind.as_pointer())
 
 
-def _load(builder: Any, address: Any, kind: Any = _VECTOR) -> Any:
+def emit_load(builder: Any, address: Any, kind: Any = _VECTOR) -> Any:
     return builder.load(emit_pointer(builder, address, kind), align=8)
 
 
-def _store(builder: Any, address: Any, value: Any) -> None:
+def emit_store(builder: Any, address: Any, value: Any) -> None:
     builder.store(value, emit_pointer(builder, address, _VECTOR), align=8)
 
 
@@ -120,7 +121,7 @@ def _pairs(builder: Any, table: Any, step: Any, rows: Any) -> Any:
     parts, numbers = [], emit_pointer(builder, rows, index)
     for i in range(WIDTH):
         row = builder.zext(builder.load(builder.gep(numbers, [index(i)])), step.type)
-        parts.append(_load(builder, builder.add(table, builder.mul(row, step)), pair))
+        parts.append(emit_load(builder, builder.add(table, builder.mul(row, step)), pair))
     while len(parts) > 2:
         both = range(2 * parts[0].type.count)
         parts = [pick(parts[i], parts[i + 1], both) for i in range(0, len(parts), 2)]
@@ -140,10 +141,10 @@ lane: Callable[[Lanes, int], float] = _instruction(
 )
 
 # load and store move eight adjacent doubles. load_scalar reads one double into every lane.
-load: Callable[[Address], Lanes] = _instruction(_L(_I), _load)
-store: Callable[[Address, Lanes], None] = _instruction(types.void(_I, _L), _store)
+load: Callable[[Address], Lanes] = _instruction(_L(_I), emit_load)
+store: Callable[[Address, Lanes], None] = _instruction(types.void(_I, _L), emit_store)
 load_scalar: Callable[[Address], Lanes] = _instruction(
-    _L(_I), lambda builder, at: emit_splat(builder, _load(builder, at, ir.DoubleType()))
+    _L(_I), lambda builder, at: emit_splat(builder, emit_load(builder, at, ir.DoubleType()))
 )
 # load_pairs(table, step, rows) is two adjacent columns of the rows that eight uint32 at `rows` name.
 load_pairs: Callable[[Address, int, Address], tuple[Lanes, Lanes]] = _instruction(
