@@ -7,6 +7,7 @@ import numpy as np
 
 from mcstudy.kernels import algebra
 from mcstudy.kernels.jit import Array
+from mcstudy.kernels.roots import nearest_orthogonal
 
 _LARGE_PRODUCT, _LARGE_FACTOR = 24, 160  # rows, from which BLAS is the quicker
 
@@ -39,3 +40,15 @@ def cholesky(a: Array, tolerance: float = 1e-13) -> Array:
         if column[0] > tolerance * matrix[j, j]:
             lower[j:, j] = column / np.sqrt(column[0])
     return lower[..., None]
+
+
+def nearest_rotation(a: Array) -> Array:
+    """U V' for each a = U S V' (I, J, B), where what is not finite counts as 0."""
+    out, left = np.empty(a.shape), np.ones(a.shape[2], bool)
+    if a.shape[2] > 1 and len(a) == a.shape[1]:
+        out, left = nearest_orthogonal(a)
+    if left.any():
+        matrices = np.moveaxis(a[..., left], -1, 0)
+        u, _, v = np.linalg.svd(np.where(np.isfinite(matrices), matrices, 0), full_matrices=False)
+        out[..., left] = np.moveaxis(u @ v, 0, -1)
+    return out

@@ -14,6 +14,7 @@ from mcstudy.estimators import large
 from mcstudy.kernels.algebra import cholesky, inner_products, matmul, solve_lower, solve_upper
 from mcstudy.kernels.jit import Array, aligned
 from mcstudy.kernels.regression import regress
+from mcstudy.kernels.roots import bartlett_factor
 
 TERMS = {"n": 0, "c": 1, "ct": 2}
 SINGULAR = (
@@ -140,9 +141,14 @@ def cov_influence(residuals: Array) -> Array:
     return np.asarray(outer - outer.mean(axis=1, keepdims=True)) / rows
 
 
-def compressed(root: Array) -> Array:
-    """An equivalent root with no more columns than rows."""
-    return root if root.shape[1] <= len(root) else large.cholesky(large.inner_products(root, root))
+def compressed(root: Array, width: int = 1) -> Array:
+    """A root like `bartlett_root`'s, with no more columns than rows. At `width` 1 it is equivalent
+    to `root` itself."""
+    size, columns, draws = root.shape
+    if draws > 1 and columns + width - 1 > size:
+        return bartlett_factor(root, width)
+    root = root if width == 1 else bartlett_root(root, width)
+    return root if root.shape[1] <= size else large.cholesky(large.inner_products(root, root))
 
 
 def bartlett_root(scores: Array, width: int) -> Array:
@@ -160,10 +166,13 @@ def clustered_root(scores: Array) -> Array:
     Squared residuals have small autocorrelations that die out slowly, so the window is sqrt(n)
     wide. The divisor restores what centring takes from so wide a window.
     """
-    rows = scores.shape[1]
+    width, divisor = _cluster_window(scores.shape[1])
+    return np.asarray(bartlett_root(scores, width) / divisor)
+
+
+def _cluster_window(rows: int) -> tuple[int, float]:
     width = round(rows**0.5)
-    kept = 1 - width / rows + (width**2 - 1) / (3 * rows**2)
-    return np.asarray(bartlett_root(scores, width) / np.sqrt(kept))
+    return width, (1 - width / rows + (width**2 - 1) / (3 * rows**2)) ** 0.5
 
 
 def robust_root(slope_root: Array, scores: Array, cov_scores: Array) -> Array:
@@ -175,13 +184,16 @@ def robust_root(slope_root: Array, scores: Array, cov_scores: Array) -> Array:
     the same limit; the result does not depend on the variables' order or units.
     """
     size, own = len(scores), compressed(slope_root)
-    root = compressed(clustered_root(np.concatenate([scores, cov_scores])))
-    root = np.pad(root, ((0, 0), (0, max(own.shape[1] - root.shape[1], 0)), (0, 0)))
+    width, divisor = _cluster_window(scores.shape[1])
+    root = compressed(np.concatenate([scores, cov_scores]), width) / divisor
+    if (lacking := own.shape[1] - root.shape[1]) > 0:
+        root = np.pad(root, ((0, 0), (0, lacking), (0, 0)))
     variances = (own**2).sum(axis=1, keepdims=True)
     weighted = own / np.where(variances > 0, variances, 1)
-    overlap = np.moveaxis(large.matmul(weighted.swapaxes(0, 1), root[:size]), -1, 0)
-    left, _, right = np.linalg.svd(np.where(np.isfinite(overlap), overlap, 0), full_matrices=False)
-    root[:size] = large.matmul(own, np.ascontiguousarray(np.moveaxis(left @ right, 0, -1)))
+    is_triangular = scores.shape[1] + width - 1 > len(root)  # then the slopes have no other columns
+    used = size if is_triangular else root.shape[1]
+    overlap = large.matmul(weighted.swapaxes(0, 1), root[:size, :used])
+    root[:size, :used] = large.matmul(own, large.nearest_rotation(overlap))
     return root
 
 
@@ -195,7 +207,8 @@ def parameter_root(z: Array, cov: Array, first: int, variance: str, cov_divisor:
     k, (_, rows, draws) = len(cov), z.shape
     if variance in ("robust", "white"):
         _, scores, residuals = influence(z, k, first, residuals=True)
-        scores = scores.reshape(-1, rows, draws) * np.sqrt(rows / cov_divisor)
+        scores = scores.reshape(-1, rows, draws)
+        scores *= np.sqrt(rows / cov_divisor)
         cov_scores = cov_influence(residuals) * (rows / cov_divisor)
         if variance == "robust":
             return robust_root(scores, scores, cov_scores)
@@ -205,6 +218,12 @@ def parameter_root(z: Array, cov: Array, first: int, variance: str, cov_divisor:
 
 def classical_root(cov: Array, lower: Array, rows: int) -> Array:
     """That root for Gaussian errors, from the factor of the regressors' cross-products."""
-    slopes = kronecker_root(cov, lower)
-    size = slopes.shape[2]
-    return block_diagonal(slopes.reshape(size, size, -1), gaussian_cov_root(cov, rows))
+    k, m, draws = len(cov), len(lower), cov.shape[-1]
+    size, of_cov = k * m, gaussian_cov_root(cov, rows)
+    root = aligned(size + k * k, size + of_cov.shape[1], draws)
+    root[:size, size:], root[size:, :size], root[size:, size:] = 0, 0, of_cov
+    kronecker = root[:size, :size].reshape(k, m, k, m, draws)  # a view, as it only splits axes
+    np.multiply(
+        cholesky(cov)[:, None, :, None], inverse(lower).swapaxes(0, 1)[:, None], out=kronecker
+    )
+    return root

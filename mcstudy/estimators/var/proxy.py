@@ -103,7 +103,9 @@ class ProxyEstimator:
         products = (products - products.mean(axis=2, keepdims=True)) / len(z)
         parts = [x.reshape(-1, *x.shape[2:]) for x in (scores[:inside], products)]
         influence = np.concatenate(parts)
-        if len(z) > len(influence):  # an equivalent root with fewer columns
+        if influence.shape[2] > 1:
+            influence = regression.compressed(influence)
+        elif len(z) > len(influence):  # the sample's own, more carefully
             upper = np.linalg.qr(np.nan_to_num(influence).T, mode="r")
             influence = np.asarray(upper).T
         root = np.zeros((self._size, *influence.shape[1:]))

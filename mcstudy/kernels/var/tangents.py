@@ -193,6 +193,7 @@ def errors_along(
     out = aligned(len(wanted.horizons), rows, len(wanted.shocks), max(draws, WIDTH))
     each_impact = (last + 1) * (k * (1 + _BLOCK) + 2 * rows) + depth
     work = aligned(k * depth * (1 + _BLOCK) + impacts * each_impact + out[..., 0].size, WIDTH)
-    given = map(widen, (slopes, slope_moves, impact, impact_moves))
-    _errors(*given, *(np.array(one, np.int64) for one in wanted), out, work)
+    given = widen(slopes), widen(slope_moves), widen(impact), widen(impact_moves)
+    horizons, responses, sums, shocks, whole = (np.array(one, np.int64) for one in wanted)
+    _errors(*given, horizons, responses, sums, shocks, whole, out, work)
     return out[..., :draws]
