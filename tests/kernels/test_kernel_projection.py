@@ -1,5 +1,7 @@
 """The projection kernel agrees with its twin, and with one regression at a time."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import twins
@@ -9,11 +11,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mcstudy as mc
 from mcstudy.estimators.batches import Series
-from mcstudy.estimators.projection.by_kernel import quickest
+from mcstudy.estimators.controls import controls_for
+from mcstudy.estimators.projection.by_kernel import Projector
 from mcstudy.estimators.projection.design import Question
 from mcstudy.estimators.projection.direct import DirectProjections
+from mcstudy.estimators.projection.instrumented import InstrumentedProjections
 from mcstudy.estimators.projection.reduced_form import Projections
-from mcstudy.kernels.projection import Task, driver, project, without_bias
+from mcstudy.kernels.projection import Task, plan, project, without_bias
+from mcstudy.kernels.projection import horizon as kernel
 
 T = 110
 UNIT = mc.IRF("cholesky", unit=True)
@@ -34,19 +39,23 @@ def design(direct, k, lags, terms, horizons, corrected=False):
     return form(T, k, lags, terms, "df", own, None, False, corrected)
 
 
+def quickest(own, batch, question):
+    return Projector(own, question)(batch)
+
+
 def by_kernel(y, lags, terms, horizons, form, window, persistence=False):
     _, k, count = y.shape
-    errors = driver.CLASSICAL if window is None else driver.ROBUST
+    errors = kernel.CLASSICAL if window is None else kernel.ROBUST
     divisors = tuple((T - lags + 1.0 - h,) * k for h in horizons)
     windows, shocks = (window or 1,) * len(horizons), tuple(range(k))
     task = Task(lags, terms, horizons, shocks, form, errors, windows, divisors, 1.0, persistence)
-    return project(y, np.eye(k)[..., None].repeat(count, axis=-1), None, task)
+    return project(y, np.eye(k)[..., None].repeat(count, axis=-1), None, plan(task, T, k, k))
 
 
 @settings(max_examples=40)
 @given(seeds, sizes, paths, draws, st.booleans(), st.sampled_from([None, 1, 5, 60]))
 def test_the_kernel_matches_its_twin(seed, size, horizons, count, direct, window):
-    (k, lags, terms), form = size, driver.DIRECT if direct else driver.REDUCED
+    (k, lags, terms), form = size, kernel.DIRECT if direct else kernel.REDUCED
     y = series(seed, k, count)
     values, errors, _, doubtful = by_kernel(y, lags, terms, horizons, form, window)
     assert not doubtful.any()
@@ -61,40 +70,64 @@ def test_the_kernel_matches_its_twin(seed, size, horizons, count, direct, window
 @given(seeds, st.integers(1, 4), st.integers(1, 3), st.sampled_from([0, 1, 9, 70]), draws)
 def test_the_correction_matches_its_twin(seed, k, lags, last, count):
     y, horizons = series(seed, k, count), tuple(range(last + 1))
-    values, _, weights, _ = by_kernel(y, lags + 1, 1, horizons, driver.DIRECT, None, True)
+    values, _, weights, _ = by_kernel(y, lags + 1, 1, horizons, kernel.DIRECT, None, True)
     path = values.reshape(last + 1, -1, count)
     expected = twins.herbst_johannsen(path[..., -1], y[..., -1], lags)
     assert_allclose(without_bias(path, weights, T - lags)[..., -1], expected, rtol=1e-9, atol=1e-9)
 
 
-@settings(max_examples=120)
+@settings(max_examples=300)
 @given(
     seeds,
     sizes,
     st.sampled_from([(0,), (1,), (0, 1, 2, 3), (2, 3, 9)]),
     draws,
-    st.sampled_from([None, "homoskedastic", "robust", "newey-west"]),
-    st.sampled_from(["direct", "reduced-form", "cholesky", "unit"]),
-    st.booleans(),
+    st.sampled_from([None, "homoskedastic", "robust", "newey-west", "ewc"]),
+    st.sampled_from(["instrument", "direct", "reduced-form", "cholesky", "unit"]),
+    st.tuples(st.sampled_from([None, 4]), st.integers(0, 2), st.booleans()),
     st.data(),
 )
 def test_the_kernel_matches_one_regression_at_a_time(
-    seed, size, horizons, count, variance, form, corrected, data
+    seed, size, horizons, count, variance, form, extras, data
 ):
-    k, lags, terms = size
-    some = st.none() | st.lists(st.integers(0, k - 1), min_size=1)
-    target = mc.IRF(
-        form if form == "reduced-form" else "cholesky",
-        unit=form in ("direct", "unit"),
-        responses=data.draw(some),
-        shocks=data.draw(some),
-    )
-    own = design(form == "direct", k, lags, terms, horizons, corrected and terms == 1)
+    (k, lags, terms), (seasons, exog, corrected) = size, extras
+    variable = st.integers(0, k - 1)
+    some = st.none() | st.lists(variable, min_size=1)
+    summed = form != "direct" and data.draw(st.booleans() | st.lists(variable, min_size=1))
+    options = {
+        "responses": data.draw(some),
+        "cumulative": summed,
+        "size": data.draw(st.sampled_from([1, -2])),
+    }
+    corrected = corrected and terms == 1 and not (seasons or exog)
+    is_direct = form in ("instrument", "direct")
+    if form == "instrument":
+        target = mc.IV(instrument=data.draw(variable), scale=data.draw(variable), **options)
+        own = design(True, k, lags, terms, horizons, corrected and not summed)
+        own = InstrumentedProjections(
+            **vars(own), target=target, columns=target.instrumentation, observed=np.ones(T, bool)
+        )
+    else:
+        options |= {"size": None} if form == "cholesky" else {}
+        target = mc.IRF(
+            form if form == "reduced-form" else "cholesky", shocks=data.draw(some), **options
+        )
+        own = design(is_direct, k, lags, terms, target.combines(horizons) or horizons, corrected)
+    columns = np.random.default_rng(seed + 1).normal(1, size=(T, exog)) if exog else None
+    at_origin = is_direct or data.draw(st.booleans())
+    own = replace(own, controls=controls_for(T, seasons, columns), exog_at_origin=at_origin)
     batch, question = Series(series(seed, k, count)), Question(target, horizons, variance)
-    quick, careful = quickest(own, batch, question), own.estimates(batch, question)
-    assert_allclose(quick.values, careful.values, atol=1e-9)
+    quick, careful = Projector(own, question).by_kernel_alone(batch), own.estimates(batch, question)
+    assert_allclose(quick.values, careful.values, rtol=1e-7, atol=1e-9)
     if variance is not None:
-        assert_allclose(quick.errors, careful.errors, atol=1e-8)
+        assert_allclose(quick.errors, careful.errors, rtol=1e-7, atol=1e-8)
+
+
+def test_exog_whose_leads_repeat_each_other_takes_the_careful_way():
+    wave = np.sin(np.arange(T))[:, None]
+    own = replace(design(False, 2, 2, 1, (1, 2, 3, 4)), controls=controls_for(T, None, wave))
+    batch, question = Series(series(0, 2, 8)), Question(UNIT, (1, 2, 3, 4), "robust")
+    assert_array_equal(quickest(own, batch, question).errors, own.estimates(batch, question).errors)
 
 
 def test_a_lone_sample_may_have_more_responses_than_there_are_lanes():
@@ -118,7 +151,7 @@ def awkward():
 @pytest.mark.parametrize("direct", [False, True])
 def test_ill_conditioned_draws_fall_back(direct):
     y, horizons = awkward(), tuple(range(6))
-    doubtful = by_kernel(y, 2, 1, horizons, driver.DIRECT, None)[3]
+    doubtful = by_kernel(y, 2, 1, horizons, kernel.DIRECT, None)[3]
     assert np.flatnonzero(doubtful).tolist() == [1, 2, 3, 4]
     own, question = design(direct, 3, 2, 1, horizons), Question(UNIT, horizons, "robust")
     with np.errstate(invalid="ignore"):
@@ -142,6 +175,6 @@ def test_a_draws_bits_do_not_depend_on_its_neighbours(direct, variance):
 
 def test_shapes_that_would_corrupt_memory_are_refused():
     with pytest.raises(ValueError, match="too few"):
-        by_kernel(series(0, 2, 8), 2, 1, (T - 5,), driver.DIRECT, None)
+        by_kernel(series(0, 2, 8), 2, 1, (T - 5,), kernel.DIRECT, None)
     with pytest.raises(ValueError, match="do not match"):
-        by_kernel(series(0, 2, 8), 2, 1, (1,), driver.UNIT, None)
+        by_kernel(series(0, 2, 8), 2, 1, (1,), kernel.UNIT, None)

@@ -1,67 +1,143 @@
 """Sends the projections that the kernel covers to it, and the rest to one regression at a time."""
 
 import functools
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mcstudy.estimators.batches import Batch, Series, pieces, with_roots
-from mcstudy.estimators.projection.design import Once, ProjectionDesign, Question, afresh, draws_in
+from mcstudy.estimators.controls import Controls, seasonal_dummies
+from mcstudy.estimators.projection.design import (
+    Once,
+    ProjectionDesign,
+    Question,
+    afresh,
+    cosines,
+    draws_in,
+)
 from mcstudy.estimators.projection.reduced_form import KERNEL_FORMS
 from mcstudy.estimators.role import BatchEstimates, side_by_side
+from mcstudy.estimators.var import controlled_fits
 from mcstudy.kernels.jit import Array
 from mcstudy.kernels.lanes import WIDTH
-from mcstudy.kernels.projection import Task, driver, project, without_bias
+from mcstudy.kernels.projection import Known, Plan, Redundant, Task, plan, project, without_bias
+from mcstudy.kernels.projection import horizon as kernel
 from mcstudy.targets.base import Target
-from mcstudy.targets.dynamics import up_to
+from mcstudy.targets.dynamics import Horizons, up_to
 
 _ERRORS = {
-    None: driver.NO_ERRORS,
-    "homoskedastic": driver.CLASSICAL,
-    "robust": driver.ROBUST,
-    "newey-west": driver.ROBUST,
+    None: kernel.NO_ERRORS,
+    "homoskedastic": kernel.CLASSICAL,
+    "robust": kernel.ROBUST,
+    "newey-west": kernel.ROBUST,
+    "ewc": kernel.ROBUST,
 }
+_MOST_COSINES = 2**22  # numbers, for all the horizons together
 
 
-def quickest(
-    design: ProjectionDesign, batch: Batch, question: Question, once: Once = afresh
-) -> BatchEstimates:
-    """`design.estimates`, by the quickest way that can be trusted for each draw."""
-    plan = _plan_for(design, question)
-    if plan is None or not isinstance(batch, Series):
-        return _in_pieces(design, batch, question, once)
-    found, doubtful = _by_kernel(design, batch, question, *plan)
-    if not doubtful.any():
+@dataclass(frozen=True)
+class Projector:
+    """Answers one question for any batch, by the quickest way that can be trusted for each draw."""
+
+    design: ProjectionDesign
+    question: Question
+
+    def __call__(self, batch: Batch, once: Once = afresh) -> BatchEstimates:
+        design, question = self.design, self.question
+        if not isinstance(batch, Series) or (answer := self._by_kernel(batch)) is None:
+            return _in_pieces(design, batch, question, once)
+        found, doubtful = answer
+        if not doubtful.any():
+            return found
+        if len(doubtful) == 1:
+            return design.estimates(batch, question, once)
+        draws = np.flatnonzero(doubtful)
+        padded = np.resize(
+            draws, -(-len(draws) // WIDTH) * WIDTH
+        )  # NumPy sums one draw differently
+        exact = _in_pieces(design, Series(batch.y.take(padded, axis=-1)), question, afresh)
+        for quick, careful in zip(found, exact, strict=True):
+            if quick is not None and careful is not None:
+                quick[..., draws] = careful[..., : len(draws)]
         return found
-    if len(doubtful) == 1:
-        return design.estimates(batch, question, once)
-    draws = np.flatnonzero(doubtful)
-    padded = np.resize(draws, -(-len(draws) // WIDTH) * WIDTH)  # NumPy sums one draw differently
-    exact = _in_pieces(design, Series(batch.y.take(padded, axis=-1)), question, afresh)
-    for quick, careful in zip(found, exact, strict=True):
-        if quick is not None and careful is not None:
-            quick[..., draws] = careful[..., : len(draws)]
-    return found
+
+    def by_kernel_alone(self, batch: Series) -> BatchEstimates:
+        """The same where there is a kernel, but NaN where it cannot be trusted."""
+        answer = self._by_kernel(batch)
+        assert answer is not None
+        found, doubtful = answer
+        found.values[..., doubtful] = np.nan
+        return found
+
+    @cached_property
+    def _plans(self) -> dict[int, Plan | None]:
+        """By the number of outcomes."""
+        return {}
+
+    def _plan(self, outcomes: int) -> Plan | None:
+        design, (target, _, variance) = self.design, self.question
+        if outcomes not in self._plans:
+            is_light = target.formula is not None and design.controls is None and variance != "ewc"
+            make = _remembered_plan if is_light else _plan  # so that the cache holds no data
+            self._plans[outcomes] = make(design, self.question, outcomes)
+        return self._plans[outcomes]
+
+    @cached_property
+    def _one_step_controls(self) -> Controls | None:
+        """Those of horizon 1, as a VAR takes them."""
+        if (controls := self.design.controls) is None or not self.design.exog_at_origin:
+            return controls
+        return Controls(
+            controls.seasons, np.hstack([controls.exog, np.roll(controls.exog, 1, axis=0)])
+        )
+
+    def _one_step(self, batch: Series, task: Task) -> tuple[Array, Array]:
+        asked = task.lags, task.terms, task.one_step_divisor
+        if self._one_step_controls is None:
+            return batch.fit(*asked)
+        return controlled_fits.fit(batch.y, *asked, self._one_step_controls)[:2]
+
+    def _by_kernel(self, batch: Series) -> tuple[BatchEstimates, Array] | None:
+        """The estimates, and the draws for which they cannot be trusted."""
+        (target, horizons, _), y, draws = self.question, batch.y, batch.y.shape[-1]
+        responses = target.frame(self.design.k).responses
+        if (planned := self._plan(1 if draws == 1 else len(responses))) is None:
+            return None
+        task, outcomes = planned.task, np.eye(self.design.k)[list(responses)]
+        one_step, unsure = None, np.zeros(draws, bool)
+        if task.form >= kernel.CHOLESKY:
+            one_step, unsure = self._one_step(batch, task)
+        if draws == 1:  # the lanes would be idle, so each takes one response
+            lanes = max(len(outcomes), WIDTH)
+            y, chosen = (
+                y.repeat(lanes, axis=-1),
+                outcomes.T.take(range(lanes), 1, mode="wrap")[None],
+            )
+            one_step = None if one_step is None else one_step.repeat(lanes, axis=-1)
+        else:
+            chosen = outcomes[..., None].repeat(draws, axis=-1)
+        values, errors, weights, doubtful = project(y, chosen, one_step, planned)
+        if task.persistence:
+            path = values.reshape(len(values), -1, values.shape[-1])
+            values = without_bias(path, weights, self.design.rows(0)).reshape(values.shape)
+        if draws == 1:
+            values, errors = (x[..., : len(responses)].swapaxes(1, 3) for x in (values, errors))
+            doubtful = np.array([doubtful.any()])
+        if task.summed and task.form != kernel.INSTRUMENT:
+            summed = np.isin(responses, task.summed)
+            values[:, summed] = values[:, summed].cumsum(axis=0)
+        if len(task.horizons) > len(horizons):
+            values, errors = (x[list(horizons)] if len(x) else x for x in (values, errors))
+        found = BatchEstimates(values, errors if task.errors else None, np.ones(draws, bool))
+        return found.times(target.shock_size), doubtful | unsure
 
 
 def has_kernel(target: Target, variance: str | None) -> bool:
-    """Whether projections on all of y_t do, if each horizon has its own dates."""
-    if (formula := target.formula) is None or formula.cumulative or variance not in _ERRORS:
+    """Whether projections on all of y_t always do, if each horizon has its own dates."""
+    if (formula := target.formula) is None or variance not in _ERRORS or variance == "ewc":
         return False
     return (formula.identification, formula.unit) in KERNEL_FORMS
-
-
-def _plan_for(design: ProjectionDesign, question: Question) -> tuple[Task, Array, Array] | None:
-    is_plain = question.target.formula is not None and design.controls is None
-    return _plan(design, question) if is_plain else None  # so that the cache holds no data
-
-
-def by_kernel_alone(design: ProjectionDesign, batch: Series, question: Question) -> BatchEstimates:
-    """The same where there is a kernel, but NaN where it cannot be trusted."""
-    plan = _plan(design, question)
-    assert plan is not None
-    found, doubtful = _by_kernel(design, batch, question, *plan)
-    found.values[..., doubtful] = np.nan
-    return found
 
 
 def _in_pieces(
@@ -74,60 +150,53 @@ def _in_pieces(
     return side_by_side([design.estimates(piece, question) for piece in pieces(batch, size)])
 
 
-@functools.lru_cache(maxsize=256)
-def _plan(design: ProjectionDesign, question: Question) -> tuple[Task, Array, Array] | None:
-    """If the kernel covers the question: its task, and the responses' rows of the identity, both
-    as (R, K) and one to a lane."""
+def _plan(design: ProjectionDesign, question: Question, outcomes: int) -> Plan | None:
+    """None if the kernel does not cover the question."""
     target, horizons, variance = question
-    assert target.formula is not None
-    form = design.kernel_form(target.formula)
-    if form is None or design.common or target.formula.cumulative or variance not in _ERRORS:
+    if (form := design.kernel_form(target)) is None or design.common or variance not in _ERRORS:
         return None
-    frame, horizons = target.frame(design.k), up_to(horizons) if design.corrected else horizons
-    omitted = [design.omitted(shock) for shock in frame.shocks]
+    shocks, summed = target.frame(design.k).shocks, tuple(filter(target.is_summed, range(design.k)))
+    horizons = up_to(horizons) if design.corrected or summed else horizons
+    if (
+        variance == "ewc"
+        and design.periods * sum(map(design.cosine_count, horizons)) > _MOST_COSINES
+    ):
+        return None
+    sums_scores = bool(summed) and form != kernel.INSTRUMENT
     task = Task(
         lags=design.lags,
         terms=design.terms,
         horizons=horizons,
-        shocks=frame.shocks,
+        shocks=shocks,
         form=form,
         errors=_ERRORS[variance],
         windows=tuple(design.window(h, variance) for h in horizons),
-        divisors=tuple(tuple(design.divisor(h, fewer) for fewer in omitted) for h in horizons),
+        divisors=tuple(
+            tuple(design.divisor(h, design.omitted(j)) for j in shocks) for h in horizons
+        ),
         one_step_divisor=design.divisor(1),
         persistence=design.corrected,
+        summed=summed,
+        scale=target.instrumentation.scale if target.instrumentation else 0,
+        cosines=_cosines(design, horizons, sums_scores) if variance == "ewc" else (),
     )
-    outcomes = np.eye(design.k)[list(frame.responses)]
-    return task, outcomes, outcomes.T.take(range(max(len(outcomes), WIDTH)), 1, mode="wrap")[None]
+    try:
+        return plan(task, design.periods, design.k, outcomes, _known(design))
+    except Redundant:  # the other way leaves out what is redundant
+        return None
 
 
-def _by_kernel(
-    design: ProjectionDesign,
-    batch: Series,
-    question: Question,
-    task: Task,
-    outcomes: Array,
-    by_lane: Array,
-) -> tuple[BatchEstimates, Array]:
-    """The estimates, and the draws for which they cannot be trusted."""
-    y, draws, count = batch.y, batch.y.shape[-1], len(outcomes)
-    one_step, unsure = None, np.zeros(draws, bool)
-    if task.form >= driver.CHOLESKY:
-        one_step, unsure = batch.fit(task.lags, task.terms, task.one_step_divisor)
-    if draws == 1:  # the lanes would be idle, so each takes one response
-        lanes = by_lane.shape[-1]
-        y, chosen = y.repeat(lanes, axis=-1), by_lane
-        one_step = None if one_step is None else one_step.repeat(lanes, axis=-1)
-    else:
-        chosen = outcomes[..., None].repeat(draws, axis=-1)
-    values, errors, weights, doubtful = project(y, chosen, one_step, task)
-    if design.corrected:
-        path = values.reshape(len(values), -1, values.shape[-1])
-        values = without_bias(path, weights, design.rows(0)).reshape(values.shape)
-    if draws == 1:
-        values, errors = (array[..., :count].swapaxes(1, 3) for array in (values, errors))
-        doubtful = np.array([doubtful.any()])
-    if len(task.horizons) > len(question.horizons):
-        values, errors = (x[list(question.horizons)] if len(x) else x for x in (values, errors))
-    found = BatchEstimates(values, errors if task.errors else None, np.ones(draws, bool))
-    return found.times(question.target.shock_size), doubtful | unsure
+_remembered_plan = functools.lru_cache(maxsize=256)(_plan)
+
+
+def _cosines(design: ProjectionDesign, horizons: Horizons, sums_scores: bool) -> list[Array]:
+    """Summed scores have the dates of horizon 1."""
+    return [cosines(design.cosine_count(h), design.rows(1 if sums_scores else h)) for h in horizons]
+
+
+def _known(design: ProjectionDesign) -> Known | None:
+    if (controls := design.controls) is None:
+        return None
+    seasons = seasonal_dummies(controls.seasons, range(design.periods))
+    basis = controls.basis(design.terms, *design.control_dates(1))
+    return Known(seasons, controls.exog, int(not design.exog_at_origin), basis)

@@ -14,7 +14,7 @@ from mcstudy.estimators.fits import Fits
 from mcstudy.estimators.role import BatchEstimates
 from mcstudy.kernels.algebra import solve_lower
 from mcstudy.kernels.jit import Array
-from mcstudy.targets.base import ResponseFormula, Target
+from mcstudy.targets.base import Target
 from mcstudy.targets.dynamics import Horizons
 
 Once = Callable[[Hashable, Callable[[], Fits]], Fits]  # makes a fit, or remembers it by its key
@@ -35,7 +35,7 @@ def default_cosines(rows: int) -> int:
 
 
 @functools.lru_cache(maxsize=256)
-def _cosines(count: int, rows: int) -> Array:
+def cosines(count: int, rows: int) -> Array:
     angle = np.pi * np.outer(np.arange(1, count + 1), np.arange(rows) + 0.5) / rows
     return np.asarray(np.sqrt(2 / count) * np.cos(angle))
 
@@ -84,8 +84,8 @@ class ProjectionDesign:
         """As `Estimator.denominator`, for a batch of one."""
         raise NotImplementedError
 
-    def kernel_form(self, formula: ResponseFormula) -> int | None:
-        """The kernel's number for this design's estimates of such responses, if it has one."""
+    def kernel_form(self, target: Target) -> int | None:
+        """The kernel's number for this design's estimates of the target, if it has one."""
         return None
 
     def omitted(self, shock: int) -> int:
@@ -130,7 +130,7 @@ class ProjectionDesign:
     def smoothed(self, scores: Array, horizon: int, variance: str) -> Array:
         """A root of the long-run variance of `scores` (M, n, B), with the horizon's bandwidth."""
         if variance == "ewc":
-            return np.asarray(_cosines(self.cosine_count(horizon), scores.shape[1]) @ scores)
+            return np.asarray(cosines(self.cosine_count(horizon), scores.shape[1]) @ scores)
         width = self.window(horizon, variance)
         return scores if width == 1 else regression.bartlett_root(scores, width)
 

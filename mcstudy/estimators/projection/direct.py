@@ -13,8 +13,8 @@ from mcstudy.estimators.batches import Batch
 from mcstudy.estimators.projection.design import Once, ProjectionDesign, Question, afresh, draws_in
 from mcstudy.estimators.role import BatchEstimates
 from mcstudy.kernels.jit import Array
-from mcstudy.kernels.projection import driver
-from mcstudy.targets.base import ResponseFormula
+from mcstudy.kernels.projection import horizon as kernel
+from mcstudy.targets.base import Target
 from mcstudy.targets.responses import diagonal
 
 
@@ -38,8 +38,8 @@ class DirectProjections(ProjectionDesign):
         size = np.sqrt((root**2).sum(axis=-2))
         return np.asarray(root * (found.errors / np.where(size > 0, size, 1))[..., None, :])
 
-    def kernel_form(self, formula: ResponseFormula) -> int | None:
-        return driver.DIRECT
+    def kernel_form(self, target: Target) -> int | None:
+        return kernel.DIRECT
 
     def omitted(self, shock: int) -> int:
         return self.k - 1 - shock

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcstudy.errors import EstimationError
 from mcstudy.estimators.batches import Batch, Series, pieces
-from mcstudy.estimators.projection.by_kernel import quickest
+from mcstudy.estimators.projection.by_kernel import Projector
 from mcstudy.estimators.projection.design import Once, ProjectionDesign, Question
 from mcstudy.estimators.regression import SINGULAR
 from mcstudy.estimators.role import BatchEstimates, Drawn, Estimator, Measure, gathered
@@ -38,7 +38,7 @@ class ProjectionEstimator(Estimator):
 
     @cached_property
     def _of_sample(self) -> BatchEstimates:
-        found = quickest(self.design, self._sample, self._question, self.once)
+        found = Projector(self.design, self._question)(self._sample, self.once)
         if not found.good[0]:
             raise EstimationError(SINGULAR)
         return found
@@ -53,9 +53,9 @@ class ProjectionEstimator(Estimator):
 
     def estimates(self, samples: Samples, with_errors: bool) -> Drawn:
         question = self._question if with_errors else self._question._replace(variance=None)
-        design = self.design.for_draws()
+        projector = Projector(self.design.for_draws(), question)
         with np.errstate(invalid="ignore", divide="ignore"):
-            parts = [quickest(design, batch, question) for batch in samples.batches()]
+            parts = [projector(batch) for batch in samples.batches()]
         return gathered(parts, samples.count)
 
     @property
@@ -97,7 +97,7 @@ class ProjectionEstimator(Estimator):
     def in_long_sample(self, y: Array, level: Array) -> Array | None:
         """The series has no drift, so it needs no seasonal dummies."""
         design = replace(self.design.for_draws(), periods=len(y), controls=None)
-        found = quickest(design, Series(y[..., None]), self._question._replace(variance=None))
+        found = Projector(design, self._question._replace(variance=None))(Series(y[..., None]))
         return found.values[..., 0] if found.good[0] else None
 
     @property

@@ -16,6 +16,7 @@ from mcstudy.estimators.projection.design import Question, default_cosines
 from mcstudy.estimators.projection.direct import DirectProjections
 from mcstudy.kernels.algebra import matmul, solve_lower
 from mcstudy.kernels.jit import Array
+from mcstudy.kernels.projection.horizon import INSTRUMENT
 from mcstudy.targets.base import Instrumentation, Target
 
 
@@ -41,6 +42,12 @@ class InstrumentedProjections(DirectProjections):
 
     def for_draws(self) -> Self:
         return replace(self, skips_gaps=False)
+
+    def kernel_form(self, target: Target) -> int | None:
+        return None if self.skips_gaps and not self.observed.all() else INSTRUMENT
+
+    def omitted(self, shock: int) -> int:
+        return self.k - 1
 
     def shortage(self, horizon: int, variance: str | None) -> str | None:
         dates, regressors = self._dates(horizon), self.regressors(horizon, self.k - 1)

@@ -14,15 +14,15 @@ from mcstudy.estimators.projection.design import Once, ProjectionDesign, Questio
 from mcstudy.estimators.role import BatchEstimates
 from mcstudy.kernels.algebra import cholesky, inner_products, matmul, solve_lower
 from mcstudy.kernels.jit import Array
-from mcstudy.kernels.projection import driver
-from mcstudy.targets.base import ResponseFormula, Target
+from mcstudy.kernels.projection import horizon as kernel
+from mcstudy.targets.base import Target
 from mcstudy.targets.dynamics import Horizons
 
 _CLASSICAL = "system", "homoskedastic"  # the variances whose fits have an ordinary root
 KERNEL_FORMS = {
-    ("reduced-form", False): driver.REDUCED,
-    ("cholesky", False): driver.CHOLESKY,
-    ("cholesky", True): driver.UNIT,
+    ("reduced-form", False): kernel.REDUCED,
+    ("cholesky", False): kernel.CHOLESKY,
+    ("cholesky", True): kernel.UNIT,
 }
 
 
@@ -78,8 +78,9 @@ class Projections(ProjectionDesign):
         wanted = self._errors(fits, variance, target, horizons)
         return np.asarray(loadings * (wanted / np.where(size > 0, size, 1))[..., None, :])
 
-    def kernel_form(self, formula: ResponseFormula) -> int | None:
-        return KERNEL_FORMS.get((formula.identification, formula.unit))
+    def kernel_form(self, target: Target) -> int | None:
+        formula = target.formula
+        return None if formula is None else KERNEL_FORMS.get((formula.identification, formula.unit))
 
     def degrees_of_freedom(self, question: Question) -> list[float]:
         reaches = [reach(question.target, h) for h in question.horizons]

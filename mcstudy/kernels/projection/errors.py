@@ -4,10 +4,22 @@ Bartlett's weights are the overlaps of moving sums, so a long-run variance is a 
 differences of the scores' running sum. White's variance has a window of one date.
 """
 
+from typing import NamedTuple
+
 from mcstudy.kernels.jit import Array, inlined, inner
 from mcstudy.kernels.lanes import Lanes, fma, if_less, splat, sqrt
-from mcstudy.kernels.products import SET, SUBTRACT, product
-from mcstudy.kernels.projection.space import Sizes, Space, clear, remove_trend, unwhiten, whiten
+from mcstudy.kernels.products import SET, SUBTRACT, product, product_shared
+from mcstudy.kernels.projection.space import (
+    Sizes,
+    Space,
+    clear,
+    columns_at,
+    known_at,
+    place_of_known,
+    remove_trend,
+    unwhiten,
+    whiten,
+)
 from mcstudy.kernels.views import Line, Matrix, copy
 
 
@@ -18,7 +30,7 @@ def _less_fit(
     """out = `count` series less their fit, from whitened `space.coefficients`. The first `given`
     series are in `data`, and any other is zero."""
     coefficients, terms, rows = space.coefficients, sizes.terms, sizes.rows - step
-    unwhiten(coefficients, space.triangle, count, sizes.controls + step)
+    unwhiten(coefficients, space.triangle, count, columns_at(sizes, step))
     for i in range(count):
         series, source = out.row(i), data.row(i) if i < given else Line(space.zeros.start, 0)
         level = coefficients.load(i, 0) if terms else splat(0.0)
@@ -29,31 +41,52 @@ def _less_fit(
             series.store(t, fma(slope, splat((sizes.rows - 1) / 2 - t), series.load(t)))
     slopes, depth = coefficients.sub(0, terms), sizes.controls - terms
     product(out.transposed(), space.history, slopes, rows, count, depth, SUBTRACT)
+    known = known_at(sizes, step)
+    if known:
+        for column in range(known):
+            own = coefficients.column(place_of_known(sizes, column))
+            copy(space.projected.column(column), own, count)
+        product_shared(out, space.projected, space.known.transposed(), count, rows, known, SUBTRACT)
 
 
 @inner
-def partial_out(space: Space, sizes: Sizes, step: int, with_outcomes: bool) -> None:
+def partial_out(
+    space: Space, sizes: Sizes, step: int, with_outcomes: bool, sums_outcomes: bool
+) -> None:
     """Bring `space.partialled` up to this step, and if asked put the outcomes less their fit on
-    the controls in `space.residuals`. A new dummy changes y_t's fit by a term of rank one."""
-    k, outcomes, rows, size = sizes.k, sizes.outcomes, sizes.rows - step, sizes.controls + step
+    the regressors in `space.residuals`. Each new column changes y_t's fit by a term of rank one."""
+    k, outcomes, rows, size = sizes.k, sizes.outcomes, sizes.rows - step, columns_at(sizes, step)
     if step == 0:
         for i in range(k):
             copy(space.coefficients.row(i), space.solved.row(i), size)
         current = space.history.sub(sizes.lags - 1, 0).transposed()
         _less_fit(space.partialled, current, space, sizes, k, k, 0)
-    count = outcomes if with_outcomes else 0
+    count, new = outcomes if with_outcomes else 0, 1 + sizes.per_step if step else 0
     for i in range(count):
         copy(space.coefficients.row(i), space.solved.row(k + step * outcomes + i), size)
-    if step:
-        clear(space.coefficients.row(count), 0, size)
-        space.coefficients.store(count, size - 1, splat(1.0))
+    for a in range(new):
+        clear(space.coefficients.row(count + a), 0, size)
+        space.coefficients.store(count + a, size - new + a, splat(1.0))
     leads = space.leads.sub(0, sizes.lags - 1 + sizes.first + step)
-    _less_fit(space.residuals, leads, space, sizes, count, count + (step > 0), step)
-    dummy = space.residuals.row(count)  # minus the whitened dummy, on the rows that are left
-    for i in range(k if step else 0):
-        series, weight = space.partialled.row(i), space.solved.load(i, size - 1)
+    for i in range(outcomes if sums_outcomes else 0):
+        carried = space.totals.load(i, k) if step else splat(0.0)
         for t in range(rows):
-            series.store(t, fma(weight, dummy.load(t), series.load(t)))
+            space.running.store(i, t, fma(carried, space.running.load(i, t), leads.load(i, t)))
+    _less_fit(
+        space.residuals,
+        space.running if sums_outcomes else leads,
+        space,
+        sizes,
+        count,
+        count + new,
+        step,
+    )
+    for a in range(new):
+        column = space.residuals.row(count + a)  # minus the whitened one, on the rows that are left
+        for i in range(k):
+            series, weight = space.partialled.row(i), space.solved.load(i, size - new + a)
+            for t in range(rows):
+                series.store(t, fma(weight, column.load(t), series.load(t)))
 
 
 @inlined
@@ -112,7 +145,7 @@ def gaussian_noise(space: Space, sizes: Sizes, shocks: Array, unit: bool) -> Non
 
 @inner
 def impact_noise(
-    space: Space, sizes: Sizes, slopes: Matrix, shocks: Array, unit: bool, divisor: float
+    space: Space, sizes: Sizes, slopes: Matrix, shocks: Array, unit: bool, divisor: float, rank: int
 ) -> None:
     """The long-run error of the Cholesky factor P, from the one-step regression's `slopes`.
 
@@ -131,6 +164,10 @@ def impact_noise(
     product(shock.transposed(), space.history, space.coefficients, rows, k, k * lags, SUBTRACT)
     for i in range(k):
         remove_trend(shock.row(i), rows, sizes.terms)
+    if rank:
+        basis = space.one_step_basis
+        product_shared(space.projected, shock, basis, k, rank, rows, SET)
+        product_shared(shock, space.projected, basis.transposed(), k, rows, rank, SUBTRACT)
     whiten(shock.transposed(), space.impact.transposed(), rows, k)
     for column, j in enumerate(shocks):
         start = j + unit
@@ -172,6 +209,44 @@ def through_impact(space: Space, k: int, outcome: int, column: int, start: int) 
     return variance
 
 
+class Smoothing(NamedTuple):
+    """How one horizon's scores become a variance."""
+
+    width: int  # of the moving sums
+    cosines: int  # if there are any, they take the place of those sums
+    first_cosine: int  # their place in `space.cosines`
+
+
+@inner
+def _carry(
+    total: Line, carried: Lanes, residuals: Line, weights: Line, scale: Lanes, rows: int, dates: int
+) -> None:
+    """total = carried * total + scale * residuals * weights, where the last two end at `rows`."""
+    for t in range(dates):
+        score = scale * residuals.load(t) * weights.load(t) if t < rows else splat(0.0)
+        total.store(t, fma(carried, total.load(t), score))
+
+
+@inner
+def summed_classical_variances(
+    out: Line, space: Space, sizes: Sizes, rows: int, column: int, shock: int, divisor: float
+) -> None:
+    """Each outcome's variance through the slopes. Two horizons' responses covary by the product of
+    their residuals, times that of their `space.directions`."""
+    k, dates, scale = sizes.k, sizes.periods - sizes.lags, splat(divisor**-0.5)
+    for i in range(sizes.outcomes):
+        variance = splat(0.0)
+        for m in range(k):
+            total = space.running.row((column * sizes.outcomes + i) * k + m)
+            weight = Line(space.directions.at(shock, m), 0)
+            _carry(
+                total, space.totals.load(i, k), space.residuals.row(i), weight, scale, rows, dates
+            )
+            for t in range(dates):
+                variance = fma(total.load(t), total.load(t), variance)
+        out.store(i, variance)
+
+
 @inner
 def robust_variances(
     out: Line,
@@ -180,24 +255,41 @@ def robust_variances(
     rows: int,
     column: int,
     start: int,
-    width: int,
+    smoothing: Smoothing,
     divisor: float,
+    sums_scores: bool,
 ) -> None:
     """Each outcome's variance through the slopes, plus twice its covariance with the part through
     the impact matrix (none if `start` is K), whose correlation is the long-run one."""
-    k, zero, weights = sizes.k, splat(0.0), space.weights.row(column)
-    sums, rescaling = space.sums.sub(0, sizes.periods).row(0), space.coefficients.column(0)
-    twice = splat(2 / _cluster_scale(sizes))
-    for i in range(sizes.outcomes):
-        series = space.scores.row(i), sums, space.residuals.row(i), weights
-        own, slow = _moving_squares(*series, rows, width, sizes.cluster)
-        variance = own * splat(rows / divisor / width)
-        out.store(i, variance)
-        rescaling.store(i, if_less(zero, slow, twice * sqrt(variance / slow), zero))
+    k, zero, outcomes = sizes.k, splat(0.0), sizes.outcomes
+    sums, slow = space.sums.sub(0, sizes.periods).row(0), space.coefficients.column(0)
+    dates, scale = (sizes.periods - sizes.lags, 1.0) if sums_scores else (rows, rows / divisor)
+    for i in range(outcomes):
+        residuals, weights = space.residuals.row(i), space.weights.row(column)
+        if sums_scores:
+            total, carried = space.running.row(column * outcomes + i), space.totals.load(i, k)
+            _carry(total, carried, residuals, weights, splat((rows / divisor) ** 0.5), rows, dates)
+            residuals, weights = total, Line(slow.at(i), 0)
+            slow.store(i, splat(1.0))
+        series = space.scores.row(i), sums, residuals, weights
+        own, clustered = _moving_squares(*series, dates, smoothing.width, sizes.cluster)
+        out.store(i, own * splat(scale / smoothing.width))
+        slow.store(i, clustered)
+    count = smoothing.cosines
+    if count:
+        cosines = space.cosines.sub(smoothing.first_cosine, 0)
+        product_shared(space.projected, space.scores, cosines, outcomes, count, dates, SET)
+        for i in range(outcomes):
+            own = zero
+            for c in range(count):
+                own = fma(space.projected.load(i, c), space.projected.load(i, c), own)
+            out.store(i, own * splat(scale))
     cross, noise = space.small, space.noise.sub(column * k + start, 0)
-    product(cross.transposed(), noise, space.scores, k - start, sizes.outcomes, rows, SET)
-    for i in range(sizes.outcomes):
-        shared = zero
+    product(cross.transposed(), noise, space.scores, k - start, outcomes, dates, SET)
+    twice = splat(2 / _cluster_scale(sizes))
+    for i in range(outcomes):
+        shared, variance = zero, out.load(i)
         for m in range(start, k):
             shared = fma(cross.load(i, m - start), space.responses.load(i, m), shared)
-        out.store(i, fma(rescaling.load(i), shared, out.load(i)))
+        rescaling = if_less(zero, slow.load(i), twice * sqrt(variance / slow.load(i)), zero)
+        out.store(i, fma(rescaling, shared, variance))

@@ -7,9 +7,17 @@ oldest date are summed over the sample. Moving both factors one date on changes 
 
 from mcstudy.kernels.algebra import factor
 from mcstudy.kernels.jit import inlined, inner
-from mcstudy.kernels.lanes import LANES_BYTES, Lanes, fma, if_less, splat
-from mcstudy.kernels.products import ADD, SET, product
-from mcstudy.kernels.projection.space import Sizes, Space, clear, whiten
+from mcstudy.kernels.lanes import LANES_BYTES, Lanes, fma, if_less, load_scalar, splat
+from mcstudy.kernels.products import ADD, SET, product, product_shared
+from mcstudy.kernels.projection.space import (
+    Sizes,
+    Space,
+    clear,
+    columns_at,
+    known_at,
+    place_of_known,
+    whiten,
+)
 from mcstudy.kernels.views import Matrix, copy
 
 _DATES = 40  # summed at a time, so that they stay in the first-level cache
@@ -74,10 +82,10 @@ def _regressors(space: Space, sizes: Sizes) -> None:
 
 
 @inner
-def _outcome(space: Space, sizes: Sizes, outcome: int) -> None:
+def _outcome(space: Space, sizes: Sizes, outcome: int, is_summed: bool) -> None:
     """One outcome's rows of `space.solved`, before they are whitened."""
     k, terms, rows, steps = sizes.k, sizes.terms, sizes.rows, sizes.steps
-    x, width, size = space.history, k * sizes.lags, sizes.controls + steps - 1
+    x, width, size = space.history, k * sizes.lags, columns_at(sizes, steps - 1)
     leads = Matrix(space.leads.at(outcome, sizes.lags - 1 + sizes.first), LANES_BYTES, LANES_BYTES)
     row_step = sizes.outcomes * space.solved.row_step
     own = Matrix(space.solved.at(k + outcome, 0), row_step, LANES_BYTES)  # a step to a row
@@ -94,46 +102,87 @@ def _outcome(space: Space, sizes: Sizes, outcome: int) -> None:
         squares = fma(leads.load(t, 0), leads.load(t, 0), squares)
         if t < steps:
             own.store(t, size + k, squares)
-    for step in range(steps):  # move y_t's columns behind the dummies', where the outcome is 0
+    for step in range(steps):  # move y_t's columns behind the added ones
         for m in range(k - 1, -1, -1):
             own.store(step, size + m, own.load(step, sizes.controls + m))
-        clear(own.row(step), sizes.controls, size)
+        clear(own.row(step), sizes.controls, size)  # the outcome is 0 where a dummy is not
+    for top in range(0, steps if known_at(sizes, steps - 1) else 0, 4):
+        height = min(4, steps - top)
+        count = known_at(sizes, steps - 1 if is_summed else top + height - 1)
+        product_shared(space.projected, leads.sub(top, 0), space.known, height, count, rows, SET)
+        for column in range(count):
+            to = own.sub(top, place_of_known(sizes, column))
+            copy(to.column(0), space.projected.column(column), height)
+    if is_summed:
+        _sum_over_steps(own, leads, space, sizes, outcome)
 
 
 @inner
-def factorise(space: Space, sizes: Sizes) -> tuple[Lanes, Lanes]:
+def _sum_over_steps(own: Matrix, leads: Matrix, space: Space, sizes: Sizes, outcome: int) -> None:
+    """Turn the products of an outcome's leads into those of their running sum."""
+    size, k = columns_at(sizes, sizes.steps - 1), sizes.k
+    total, carried = space.running.row(outcome), space.totals.load(outcome, k)
+    clear(total, 0, sizes.rows)
+    for step in range(sizes.steps):
+        for m in range(size + k if step else 0):
+            own.store(step, m, fma(carried, own.load(step - 1, m), own.load(step, m)))
+        squares = splat(0.0)
+        for t in range(sizes.rows):
+            value = fma(carried, total.load(t), leads.load(step, t))
+            total.store(t, value)
+            squares = fma(value, value, squares)
+        own.store(step, size + k, squares)
+        for dummy in range(step):
+            own.store(step, columns_at(sizes, dummy), total.load(sizes.rows - 1 - dummy))
+
+
+@inner
+def _added_columns(space: Space, sizes: Sizes) -> None:
+    """Their products with all the regressors, and with y_t."""
+    k, terms, controls, last = sizes.k, sizes.terms, sizes.controls, sizes.steps - 1
+    lagged, added = controls - terms, space.triangle.sub(controls, 0)
+    for a in range(columns_at(sizes, last) - controls):
+        for m in range(terms + a + 1):
+            value = load_scalar(space.added_products.at(a, m))
+            added.store(a, m if m < terms else lagged + m, value)
+    count, past = known_at(sizes, last), space.history.transposed()
+    product_shared(space.projected, past, space.known, lagged + k, count, sizes.rows, SET)
+    for column in range(count + last):
+        if column < count:
+            place, products = place_of_known(sizes, column), space.projected.column(column)
+        else:  # a dummy picks out its own row
+            dummy = column - count
+            place, products = columns_at(sizes, dummy), space.history.row(sizes.rows - 1 - dummy)
+        copy(space.triangle.sub(place, terms).row(0), products, lagged)
+        for i in range(k):
+            space.solved.store(i, place, products.load(lagged + i))
+
+
+@inner
+def factorise(space: Space, sizes: Sizes, sums_outcomes: bool) -> tuple[Lanes, Lanes]:
     """Fill `space.triangle` and `space.solved`. Gives the least relative pivot of the controls,
-    and that of the dummies, which is one less a dropped row's leverage."""
-    k, terms, controls, dummies = sizes.k, sizes.terms, sizes.controls, sizes.steps - 1
-    triangle, solved, size = space.triangle, space.solved, controls + dummies
+    and that of the added columns. A dummy's is one less its row's leverage."""
+    k, controls = sizes.k, sizes.controls
+    triangle, solved, size = space.triangle, space.solved, columns_at(sizes, sizes.steps - 1)
     _regressors(space, sizes)
     for i in range(k):
         copy(solved.row(i), triangle.row(controls + i), controls)
         copy(solved.sub(i, size).row(0), triangle.sub(controls + i, controls).row(0), i + 1)
-    for dummy in range(dummies):
-        date, row = sizes.rows - 1 - dummy, triangle.row(controls + dummy)
-        for term in range(terms):
-            row.store(term, splat(date - (sizes.rows - 1) / 2 if term else 1.0))
-        dropped = space.history.row(date)
-        copy(triangle.sub(controls + dummy, terms).row(0), dropped, controls - terms)
-        clear(row, controls, controls + dummy)
-        row.store(controls + dummy, splat(1.0))
-        for i in range(k):
-            solved.store(i, controls + dummy, dropped.load(controls - terms + i))
+    _added_columns(space, sizes)
     for outcome in range(sizes.outcomes):
-        _outcome(space, sizes, outcome)
+        _outcome(space, sizes, outcome, sums_outcomes)
     clear(space.zeros.row(0), 0, size + k)
     factor(triangle, size, space.zeros.row(0))
     whiten(solved, triangle, k, size)
     for step in range(0, sizes.steps, 8):  # an outcome needs only the dummies up to its own
         count = min(8, sizes.steps - step)
         outcomes = solved.sub(k + step * sizes.outcomes, 0)
-        whiten(outcomes, triangle, count * sizes.outcomes, controls + step + count - 1)
-    of_controls = of_dummies = splat(1.0)
+        whiten(outcomes, triangle, count * sizes.outcomes, columns_at(sizes, step + count - 1))
+    of_controls = of_added = splat(1.0)
     for m in range(size):
         pivot = triangle.load(m, m) * triangle.load(m, m)
         if m < controls:
             of_controls = least(of_controls, pivot / space.scales.load(0, m))
         else:
-            of_dummies = least(of_dummies, pivot)
-    return of_controls, of_dummies
+            of_added = least(of_added, pivot)
+    return of_controls, of_added

@@ -1,14 +1,16 @@
 """The sizes and the work space of a run of consecutive horizons, and its triangular solves."""
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mcstudy.kernels.jit import Array, inlined, inner
-from mcstudy.kernels.lanes import LANES_BYTES, Address, fma, splat
+from mcstudy.kernels.lanes import LANES_BYTES, fma, splat
 from mcstudy.kernels.products import SUBTRACT, product
-from mcstudy.kernels.views import Line, Matrix, packed
+from mcstudy.kernels.tables import table_of
+from mcstudy.kernels.views import Line, Matrix
 
 
 class Sizes(NamedTuple):
@@ -22,14 +24,38 @@ class Sizes(NamedTuple):
     steps: int  # horizons from `first` on. Step s has dropped s rows, and so has s dummies
     rows: int  # of the first horizon
     cluster: int  # the width of the window that allows for volatility clusters
+    fixed: int  # known columns, such as seasons, that every step has
+    per_step: int  # known columns that each step adds behind its dummy: `exog` at one more date
+    summed: int  # 1 if any outcome is cumulated. The run then has every horizon from 0 on
 
 
-class Space(NamedTuple):
+@inlined
+def columns_at(sizes: Sizes, step: int) -> int:
+    """How many regressors a step has, beside y_t: the controls, and those added to them."""
+    return sizes.controls + sizes.fixed + step * (1 + sizes.per_step)
+
+
+@inlined
+def known_at(sizes: Sizes, step: int) -> int:
+    """How many of those are known columns, which are the same in every draw."""
+    return sizes.fixed + step * sizes.per_step
+
+
+@inlined
+def place_of_known(sizes: Sizes, column: int) -> int:
+    """Where one of them is among the regressors."""
+    dummies = 0 if column < sizes.fixed else (column - sizes.fixed) // sizes.per_step + 1
+    return sizes.controls + column + dummies
+
+
+class Space:
+    """It exists only in compiled code, which gets one from `space_at`."""
+
     history: Matrix  # (T, K), less its mean or line
     leads: Matrix  # (R, T + steps): the outcomes, and then zeros
-    triangle: Matrix  # the cross-products of [controls, dummies], and then their factor
+    triangle: Matrix  # the cross-products of [controls, added columns], and then their factor
     # A row for each variable of y_t, and then for each step and outcome. The columns hold its
-    # products with [controls, dummies], later whitened; then with y_t; and last with itself.
+    # products with [controls, added columns], later whitened; then with y_t; and last with itself.
     solved: Matrix
     scales: Matrix  # one row: the sum of squares that each regressor's pivot is compared with
     zeros: Matrix  # one row
@@ -39,23 +65,34 @@ class Space(NamedTuple):
     responses: Matrix  # (R, K), to every shock
     squares: Matrix  # (R, 2): the residuals' sum of squares, and the outcome's
     small: Matrix  # (max(R, K), K), for any passing use
-    coefficients: Matrix  # (max(R + 1, K), C + steps + K), on the controls
+    coefficients: Matrix  # a row for each of `residuals` or of y_t, on the regressors
     partialled: Matrix  # (K, n), y_t less its fit on the controls
-    residuals: Matrix  # (R + 1, n), and last the newest dummy less its fit
+    residuals: Matrix  # (R + 1 + per_step, n), and last the newest columns less their fit
     weights: Matrix  # (S, n), each date's weight in the response to a shock
     scores: Matrix  # (R, n), one shock's weights times the residuals
     sums: Matrix  # one row: T zeros, and then running sums
     noise: Matrix  # (S K, n + cluster): see `errors.impact_noise`
     noise_moments: Matrix  # (S K, K)
     white: Matrix  # (4 + C, 1 + N + H): see `bias.persistence`
+    projected: Matrix  # for passing use: series' products with known columns, or with cosines
+    totals: Matrix  # (R, K + 1): the responses' running sums, and last 1 if the outcome is summed
+    running: Matrix  # series of n dates that are summed over the steps
+    # The rest hold plain doubles, which every lane shares.
+    known: Matrix  # (known columns, n)
+    added_products: Matrix  # of the added columns with [terms, added columns]
+    one_step_basis: Matrix  # (rank, n), orthonormal: the one-step regression's known columns
+    cosines: Matrix  # each horizon's in turn, one to a row
 
 
 @functools.lru_cache(maxsize=256)
-def layout(sizes: Sizes, shocks: int, robust: bool, lags_of_bias: int) -> tuple[Array, int]:
-    """Where each matrix of a `Space` starts and how wide it is, and the elements in all."""
+def layout(
+    sizes: Sizes, shocks: int, by_date: bool, lags_of_bias: int, cosines: int, running: int
+) -> tuple[Array, int]:
+    """Where each matrix of a `Space` starts, with its steps, and the elements in all."""
     k, outcomes, periods = sizes.k, sizes.outcomes, sizes.periods
-    wide = sizes.controls + sizes.steps + k
-    dates = (periods + sizes.cluster) * robust | 1  # an odd length spreads rows over cache sets
+    known, series = sizes.fixed + sizes.steps * sizes.per_step, outcomes + 1 + sizes.per_step
+    wide = sizes.controls + sizes.steps + known + k
+    dates = (periods + sizes.cluster) * by_date | 1  # an odd length spreads rows over cache sets
     shapes = {
         "history": (periods, k),
         "leads": (outcomes, periods + sizes.steps),
@@ -69,38 +106,40 @@ def layout(sizes: Sizes, shocks: int, robust: bool, lags_of_bias: int) -> tuple[
         "responses": (outcomes, k),
         "squares": (outcomes, 2),
         "small": (max(outcomes, k), k),
-        "coefficients": (max(outcomes + 1, k), wide),
+        "coefficients": (max(series, k), wide),
         "partialled": (k, dates),
-        "residuals": (outcomes + 1, dates),
+        "residuals": (series, dates),
         "weights": (shocks, dates),
         "scores": (outcomes, dates),
         "sums": (1, 2 * dates),
         "noise": (shocks * k, dates),
         "noise_moments": (shocks * k, k),
         "white": ((4 + sizes.controls) * (lags_of_bias > 0), (periods + lags_of_bias + 2) | 1),
+        "projected": (
+            max(k * sizes.lags, sizes.steps, series),
+            max(known + sizes.per_step, cosines),
+        ),
+        "totals": (outcomes, k + 1),
+        "running": (running, (periods + sizes.cluster) | 1),
     }
-    rows, columns = np.array([shapes[name] for name in Space._fields], dtype=np.int64).T
+    own = list(Space.__annotations__)[: len(shapes)]
+    rows, columns = np.array([shapes[name] for name in own], dtype=np.int64).T
     ends = np.cumsum(rows * columns)
-    return np.column_stack([(ends - rows * columns) * LANES_BYTES, columns]), int(ends[-1])
+    places = np.column_stack([ends - rows * columns, columns, np.ones_like(ends)]) * LANES_BYTES
+    return places, int(ends[-1])
 
 
-@inlined
-def _matrix(start: Address, places: Array, number: int) -> Matrix:
-    return packed(start + places[number, 0], places[number, 1])
+def table(places: Array, work: Array, shared: Sequence[Array]) -> Array:
+    """What `space_at` reads: the matrices of a `layout` in `work`, and then the `shared` ones."""
+    return np.vstack(
+        [
+            places + np.array([work.ctypes.data, 0, 0]),
+            [(one.ctypes.data, *one.strides) for one in shared],
+        ]
+    )
 
 
-@inner
-def space_at(start: Address, places: Array) -> Space:
-    """The matrices of a `layout`, in memory from `start` on."""
-    return Space(
-        _matrix(start, places, 0), _matrix(start, places, 1), _matrix(start, places, 2),
-        _matrix(start, places, 3), _matrix(start, places, 4), _matrix(start, places, 5),
-        _matrix(start, places, 6), _matrix(start, places, 7), _matrix(start, places, 8),
-        _matrix(start, places, 9), _matrix(start, places, 10), _matrix(start, places, 11),
-        _matrix(start, places, 12), _matrix(start, places, 13), _matrix(start, places, 14),
-        _matrix(start, places, 15), _matrix(start, places, 16), _matrix(start, places, 17),
-        _matrix(start, places, 18), _matrix(start, places, 19), _matrix(start, places, 20),
-    )  # fmt: skip
+space_at = table_of(Space)
 
 
 @inlined

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcstudy.errors import EstimationError
 from mcstudy.estimators.batches import Series
-from mcstudy.estimators.projection.by_kernel import by_kernel_alone, has_kernel
+from mcstudy.estimators.projection.by_kernel import Projector, has_kernel
 from mcstudy.estimators.projection.design import ProjectionDesign, Question
 from mcstudy.estimators.projection.direct import DirectProjections
 from mcstudy.estimators.projection.estimator import ProjectionEstimator
@@ -228,11 +228,10 @@ class LocalProjections(EstimatorPart):
         lags, horizons = _chosen_lags(parts.spec, samples[0]), request.horizons
         batch = Series(np.stack([sample.y for sample in samples], axis=-1))
         found = [
-            by_kernel_alone(
+            Projector(
                 self._design(parts.spec, samples[0], lags, target, horizons),
-                batch,
                 Question(target, horizons, self.variance),
-            )
+            ).by_kernel_alone(batch)
             for target in request.targets
         ]
         errors = [one.errors for one in found if one.errors is not None]
