@@ -80,20 +80,22 @@ def emit_splat(builder: Any, value: Any, lanes: int = WIDTH) -> Any:
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(index, lanes), None))
 
 
-def _allow_null(builder: Any, address: Any) -> Any:
-    """Mark the function being built as one in which null may be a valid pointer.
+def _mark(builder: Any, address: Any) -> Any:
+    """Mark the function being built as one in which null may be a valid pointer, and as one whose
+    loops are not to be unrolled, which would only slow compilation.
 
     LLVM may rewrite start + offset as a pointer `offset` moved on by `start`. If a caller then
     passes an offset of 0, the access would count as one through null, and be silently deleted.
     """
     # LLVM knows this attribute, but the list that llvmlite's own `add` checks lacks it.
     set.add(builder.function.attributes, "null_pointer_is_valid")
+    builder.function.attributes.add("optsize")
     return address
 
 
 def emit_pointer(builder: Any, address: Any, kind: Any) -> Any:
     """Write the code that turns an address into a pointer to a `kind`."""
-    return builder.inttoptr(_allow_null(builder, address), kind.as_pointer())
+    return builder.inttoptr(_mark(builder, address), kind.as_pointer())
 
 
 def emit_load(builder: Any, address: Any, kind: Any = _VECTOR) -> Any:
@@ -193,7 +195,7 @@ _operator(operator.truediv, "fdiv")
 
 
 # LLVM inlines a marked function only into another, so whoever takes an address is marked too.
-_marked = _instruction(_I(_I), _allow_null)
+_marked = _instruction(_I(_I), _mark)
 
 
 @inlined
