@@ -108,6 +108,8 @@ def pieces(batch: Batch, size: int) -> Iterator[Batch]:
 
 
 def with_roots(parameters: int, by_date: bool = True) -> int:
-    """How many draws to take at a time, where each has a root of its parameters' variance. One that
-    is made `by_date` has a column for each date at first."""
+    """How many draws to take at a time, where each has a root of its parameters' variance.
+
+    A robust root is made `by_date`, from each date's influence, and so takes more room.
+    """
     return 8 * max(1, min(20, 50_000 // (parameters * max(parameters, 250 * by_date))))

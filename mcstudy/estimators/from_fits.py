@@ -67,7 +67,7 @@ class FromFits(Estimator):
         return found.fits, found.measures[targets.index(self.target)]
 
     def _with_errors(self, samples: Samples, targets: tuple[Target, ...]) -> _Measured:
-        """By formula for the targets that have one, and by numerical derivatives for the rest."""
+        """By formula for the targets that have one, and along each draw's root for the rest."""
         errors = dict[Target, Array]()
         if known := list(filter(self._has_formula, targets)):
             parts = (self.model.fit_by_formula(x, known, self.horizons) for x in samples.batches())

@@ -59,16 +59,22 @@ def moved(identification: str, dynamics: Dynamics, moves: Moves) -> MovedImpact:
     return _long_run(dynamics, moves)
 
 
+def long_run_factor(total: Array, cov: Array) -> Array:
+    """That of total cov total'. Nearly collinear variables make `total` large where `cov` is small,
+    so the two are joined before anything is squared."""
+    root = matmul(total, cholesky(cov))
+    return cholesky(inner_products(root, root))
+
+
 def _long_run(dynamics: Dynamics, moves: Moves) -> MovedImpact:
     """B = (I - A) Q, where A sums the slopes and Q Q' is the long-run covariance. With G = B^-1,
     Q^-1 dQ is half of G dS G' + G dA Q + (G dA Q)'."""
     total, cov = dynamics.long_run(), dynamics.cov
-    lower = cholesky(inner_products(matmul(total, cov), total))
+    lower = long_run_factor(total, cov)
     inverse = solve_lower(lower, total)
     impact = inner_products(cov, inverse)  # B = S G', since B B' = S
-    pushed = _left(matmul, lower.swapaxes(0, 1), moves.summed_slopes().swapaxes(0, 1)).swapaxes(
-        0, 1
-    )
+    transposed = _left(matmul, lower.swapaxes(0, 1), moves.summed_slopes().swapaxes(0, 1))
+    pushed = transposed.swapaxes(0, 1)  # dA Q
     of_cov = _left(matmul, inverse, _left(matmul, inverse, moves.cov).swapaxes(0, 1))
     of_slopes = _left(matmul, inverse, pushed)
     turned = _half(of_cov + of_slopes + of_slopes.swapaxes(0, 1))

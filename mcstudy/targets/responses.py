@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcstudy.errors import InputError
-from mcstudy.kernels.algebra import cholesky, inner_products, matmul
+from mcstudy.kernels.algebra import cholesky, matmul
 from mcstudy.kernels.jit import Array
 from mcstudy.options import is_number, refusal
 from mcstudy.targets.base import ResponseFormula, Target, TrueProcess, TrueValue
-from mcstudy.targets.derivatives import MovedImpact, Moves, moved
+from mcstudy.targets.derivatives import MovedImpact, Moves, long_run_factor, moved
 from mcstudy.targets.dynamics import Dynamics, Horizons, pick, up_to
 from mcstudy.targets.frame import Frame
 from mcstudy.targets.impact import Pattern, Zeros, check_size, checked_pattern, zeros_of
@@ -50,7 +50,7 @@ def _impact(identification: str, dynamics: Dynamics) -> Array:
     if identification == "generalized":
         return cov / np.sqrt(diagonal(cov))
     total = dynamics.long_run()
-    return solve_each(total, cholesky(inner_products(matmul(total, cov), total)))
+    return solve_each(total, long_run_factor(total, cov))
 
 
 def checked_size(target: Target, size: object) -> float:

@@ -161,7 +161,8 @@ def test_a_sum_without_a_limit_is_refused_and_a_settled_target_is_left_alone():
     def peak(ma, cov):
         return np.broadcast_to(ma.max(axis=0), ma.shape)
 
-    assert prepare(ar_design(targets={"peak": peak})).cells[0].request.targets == (peak,)
+    (target,) = prepare(ar_design(targets={"peak": peak})).cells[0].request.targets
+    assert target.as_given is peak and target.reach is None
 
 
 class Described:

@@ -71,3 +71,13 @@ def test_a_target_without_a_rule_takes_numerical_derivatives():
     fits = fitted()
     doubled, plain = (fits.standard_errors(one, (3,)) for one in (Doubled(), mc.FEVD()))
     assert_allclose(doubled, 2 * plain, rtol=1e-6)
+
+
+def test_long_run_errors_keep_their_digits_in_nearly_collinear_data():
+    """Shifting the last variable by the first changes no shock, and no other variable's response."""
+    y, asked = sample(3), {"t": mc.IRF("long-run", responses=[0, 1])}
+    close = np.column_stack([y[:, :2], y[:, 0] + 1e-3 * y[:, 2]])
+    found, expected = (
+        mc.infer(one, mc.Delta(lags=1), targets=asked)["upper"] for one in (close, y)
+    )
+    assert_allclose(found, expected, rtol=1e-4, atol=1e-6)

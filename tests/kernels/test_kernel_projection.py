@@ -178,3 +178,17 @@ def test_shapes_that_would_corrupt_memory_are_refused():
         by_kernel(series(0, 2, 8), 2, 1, (T - 5,), kernel.DIRECT, None)
     with pytest.raises(ValueError, match="do not match"):
         by_kernel(series(0, 2, 8), 2, 1, (1,), kernel.UNIT, None)
+
+
+@pytest.mark.parametrize("gap", [[], [20]])
+def test_a_date_that_a_dummy_takes_out_is_not_counted_as_a_gap_too(gap):
+    y, dummy = np.random.default_rng(0).normal(size=(30, 3)) @ np.tri(3).T, np.eye(30)[:, [3]]
+    y[gap, 0], dates = np.nan, np.delete(range(29), gap)
+    z, x = (np.column_stack([y[dates, j], dummy[dates], dummy[dates + 1]]) for j in (0, 1))
+    weights = np.linalg.solve(z.T @ x, z.T)
+    errors = y[dates + 1, 2] - x @ weights @ y[dates + 1, 2]
+    se = np.sqrt(errors @ errors / (len(dates) - 3) * weights[0] @ weights[0])
+    method = mc.LocalProjection(lags=1, trend="n", variance="homoskedastic")
+    target = mc.IV(instrument=0, scale=1, responses=[2])
+    found = mc.infer(y, method, targets={"t": target}, horizons=[1], exog=dummy)
+    assert_allclose((found["upper"] - found["estimate"]).item(), 1.6448536269514722 * se)

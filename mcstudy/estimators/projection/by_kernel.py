@@ -53,9 +53,8 @@ class Projector:
         if len(doubtful) == 1:
             return design.estimates(batch, question, once)
         draws = np.flatnonzero(doubtful)
-        padded = np.resize(
-            draws, -(-len(draws) // WIDTH) * WIDTH
-        )  # NumPy sums one draw differently
+        # NumPy would sum a lone draw differently.
+        padded = np.resize(draws, -(-len(draws) // WIDTH) * WIDTH)
         exact = _in_pieces(design, Series(batch.y.take(padded, axis=-1)), question, afresh)
         for quick, careful in zip(found, exact, strict=True):
             if quick is not None and careful is not None:
@@ -134,7 +133,8 @@ class Projector:
 
 
 def has_kernel(target: Target, variance: str | None) -> bool:
-    """Whether projections on all of y_t always do, if each horizon has its own dates."""
+    """Whether the kernel is sure to cover this, where each horizon has its own dates and there are
+    no seasons or exogenous variables."""
     if (formula := target.formula) is None or variance not in _ERRORS or variance == "ewc":
         return False
     return (formula.identification, formula.unit) in KERNEL_FORMS

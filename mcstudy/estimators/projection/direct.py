@@ -50,7 +50,7 @@ class DirectProjections(ProjectionDesign):
     def _fit(self, batch: Batch, question: Question) -> tuple[BatchEstimates, list[Array]]:
         """The estimates, and for each horizon each date's influence (R, S, n, B) on them."""
         y, variance = self.series(batch), question.variance
-        found = [self.at_horizon(self.regression(batch, y, h), h, question) for h in self.horizons]
+        found = [self.at_horizon(batch, y, h, question) for h in self.horizons]
         values = np.array([coefficients for coefficients, _, _ in found])
         good = np.asarray(np.isfinite(values).all(axis=(0, 1, 2)))
         places = [self.horizons.index(h) for h in question.horizons]
@@ -59,9 +59,12 @@ class DirectProjections(ProjectionDesign):
         sized = BatchEstimates(values, errors, good).times(question.target.shock_size)
         return sized, [found[at][2] for at in places]
 
-    def at_horizon(self, z: Array, horizon: int, question: Question) -> tuple[Array, Array, Array]:
+    def at_horizon(
+        self, batch: Batch, y: Array, horizon: int, question: Question
+    ) -> tuple[Array, Array, Array]:
         """One horizon's coefficients and errors (R, S, B), and the dates' influences."""
         frame, variance = question.target.frame(self.k), question.variance
+        z = self.regression(batch, y, horizon)
         size, rows, draws = z.shape
         responses, shape = np.array(frame.responses), frame.shape(1)[1:]
         values, variances = np.zeros((2, *shape, draws))

@@ -111,24 +111,28 @@ class InstrumentedProjections(DirectProjections):
             z = without(span(columns, z[: self.terms, :, 0].T) * kept, z)
         return z[..., 0].take(batch.index, axis=1) if isinstance(batch, Rows) else z
 
-    def at_horizon(self, z: Array, horizon: int, question: Question) -> tuple[Array, Array, Array]:
-        values, influences, roots = self._two_stages(z, horizon, question.variance)
+    def at_horizon(
+        self, batch: Batch, y: Array, horizon: int, question: Question
+    ) -> tuple[Array, Array, Array]:
+        values, influences, roots = self._two_stages(batch, y, horizon, question.variance)
         errors = np.sqrt((roots[:-1] ** 2).sum(axis=1))
         return values[:, None], errors[:, None], influences[:-1, None]
 
     def denominator(self, batch: Batch, question: Question) -> tuple[Array, Array]:
         y = self.series(batch)
-        roots = [
-            self._two_stages(self.regression(batch, y, h), h, question.variance).roots
-            for h in question.horizons
-        ]
+        roots = [self._two_stages(batch, y, h, question.variance).roots for h in question.horizons]
         products = np.array([(root * root[-1]).sum(axis=1) for root in roots])
         return products[:, :-1] * self.target.shock_size, products[:, -1:]
 
-    def _two_stages(self, z: Array, horizon: int, variance: str | None) -> _TwoStages:
-        own = self.terms + self.k * (
-            self.lags - 1
-        )  # the instrument's row, which follows the controls
+    def _rows_used(self, batch: Batch, horizon: int) -> Array | int:
+        """By each draw: those at which the instrument is observed."""
+        if isinstance(batch, Rows):
+            return np.asarray(self._known(self.rows(horizon))[batch.index].sum(axis=0))
+        return self._dates(horizon) if self.skips_gaps else self.rows(horizon)
+
+    def _two_stages(self, batch: Batch, y: Array, horizon: int, variance: str | None) -> _TwoStages:
+        z = self.regression(batch, y, horizon)
+        own = self.terms + self.k * (self.lags - 1)  # the instrument's row, behind the controls
         lower = regression.factored(np.ascontiguousarray(z[: own + 1]))
         basis, dependent = solve_lower(lower, z[: own + 1]), z[own + 1 :]
         loadings = np.einsum("inb,mnb->imb", dependent, basis)
@@ -141,7 +145,7 @@ class InstrumentedProjections(DirectProjections):
         errors[:-1] -= values[:, None] * errors[-1]
         if not horizon:  # the scale's own response is 1, and rounding is not to give it an error
             errors[:-1][np.array(self.target.frame(self.k).responses) == self.columns.scale] = 0
-        count = z.any(axis=0).sum(axis=0)
+        count = self._rows_used(batch, horizon)
         divisor = self.divisor(horizon, self.k - 1) - (z.shape[1] - count)
         influences = errors * basis[own] / first * np.sqrt(count / divisor)
         if variance == "homoskedastic":

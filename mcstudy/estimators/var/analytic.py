@@ -1,6 +1,6 @@
 """A VAR's classical standard errors by formula, for the impulse responses that have one.
 
-Other targets and variances take numerical derivatives along a root (see `Fits`).
+Other targets and variances take derivatives along a root (see `Fits.standard_errors`).
 """
 
 from mcstudy.estimators.fits import Fits

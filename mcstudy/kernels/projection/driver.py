@@ -92,7 +92,7 @@ def _project(
 ) -> None:
     """One run of horizons. The arguments from `numbers` on are a run's `Options`."""
     periods, k, lags, terms, controls, count, first, length, rows, cluster = numbers[:10]
-    fixed, per_step, is_summed, form, kind, scale, running, rank = numbers[10:]
+    at_first, per_step, is_summed, form, kind, scale, running, rank = numbers[10:]
     sizes = Sizes(
         periods,
         k,
@@ -104,7 +104,7 @@ def _project(
         length,
         rows,
         cluster,
-        fixed,
+        at_first,
         per_step,
         is_summed,
     )

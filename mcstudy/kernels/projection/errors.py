@@ -269,8 +269,8 @@ def robust_variances(
         if sums_scores:
             total, carried = space.running.row(column * outcomes + i), space.totals.load(i, k)
             _carry(total, carried, residuals, weights, splat((rows / divisor) ** 0.5), rows, dates)
-            residuals, weights = total, Line(slow.at(i), 0)
-            slow.store(i, splat(1.0))
+            residuals, weights = total, Line(space.small.start, 0)  # the same weight at every date
+            weights.store(0, splat(1.0))
         series = space.scores.row(i), sums, residuals, weights
         own, clustered = _moving_squares(*series, dates, smoothing.width, sizes.cluster)
         out.store(i, own * splat(scale / smoothing.width))

@@ -24,7 +24,7 @@ class Sizes(NamedTuple):
     steps: int  # horizons from `first` on. Step s has dropped s rows, and so has s dummies
     rows: int  # of the first horizon
     cluster: int  # the width of the window that allows for volatility clusters
-    fixed: int  # known columns, such as seasons, that every step has
+    at_first: int  # known columns, such as seasons, that every step has
     per_step: int  # known columns that each step adds behind its dummy: `exog` at one more date
     summed: int  # 1 if any outcome is cumulated. The run then has every horizon from 0 on
 
@@ -32,19 +32,19 @@ class Sizes(NamedTuple):
 @inlined
 def columns_at(sizes: Sizes, step: int) -> int:
     """How many regressors a step has, beside y_t: the controls, and those added to them."""
-    return sizes.controls + sizes.fixed + step * (1 + sizes.per_step)
+    return sizes.controls + sizes.at_first + step * (1 + sizes.per_step)
 
 
 @inlined
 def known_at(sizes: Sizes, step: int) -> int:
     """How many of those are known columns, which are the same in every draw."""
-    return sizes.fixed + step * sizes.per_step
+    return sizes.at_first + step * sizes.per_step
 
 
 @inlined
 def place_of_known(sizes: Sizes, column: int) -> int:
     """Where one of them is among the regressors."""
-    dummies = 0 if column < sizes.fixed else (column - sizes.fixed) // sizes.per_step + 1
+    dummies = 0 if column < sizes.at_first else (column - sizes.at_first) // sizes.per_step + 1
     return sizes.controls + column + dummies
 
 
@@ -90,7 +90,7 @@ def layout(
 ) -> tuple[Array, int]:
     """Where each matrix of a `Space` starts, with its steps, and the elements in all."""
     k, outcomes, periods = sizes.k, sizes.outcomes, sizes.periods
-    known, series = sizes.fixed + sizes.steps * sizes.per_step, outcomes + 1 + sizes.per_step
+    known, series = sizes.at_first + sizes.steps * sizes.per_step, outcomes + 1 + sizes.per_step
     wide = sizes.controls + sizes.steps + known + k
     dates = (periods + sizes.cluster) * by_date | 1  # an odd length spreads rows over cache sets
     shapes = {

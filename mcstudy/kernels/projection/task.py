@@ -132,10 +132,10 @@ def _running(task: Task, k: int, outcomes: int) -> int:
 def _sizes(
     task: Task, periods: int, k: int, outcomes: int, group: list[int], known: Known | None
 ) -> Sizes:
-    fixed = per_step = 0
+    at_first = per_step = 0
     if known is not None:
         per_step = known.exog.shape[1]
-        fixed = known.seasons.shape[1] + per_step * (group[0] + 1 - known.first_lead)
+        at_first = known.seasons.shape[1] + per_step * (group[0] + 1 - known.first_lead)
     return Sizes(
         periods=periods,
         k=k,
@@ -147,7 +147,7 @@ def _sizes(
         steps=group[-1] - group[0] + 1,
         rows=periods - task.lags + 1 - group[0],
         cluster=round((periods - task.lags) ** 0.5),
-        fixed=fixed,
+        at_first=at_first,
         per_step=per_step,
         summed=int(bool(task.summed)),
     )
@@ -170,7 +170,7 @@ def _added(sizes: Sizes, known: Known | None) -> tuple[Array, Array]:
         blocks += [np.eye(rows, 1, step - rows), at(sizes.first + step)]
     columns = np.hstack(blocks)
     is_known = np.arange(columns.shape[1]) >= sizes.terms
-    is_known[sizes.terms + sizes.fixed :: 1 + sizes.per_step] = False
+    is_known[sizes.terms + sizes.at_first :: 1 + sizes.per_step] = False
     if is_known.any():
         basis, upper = np.linalg.qr(columns)
         least = _LEAST_PIVOT * np.linalg.norm(columns, axis=0)
