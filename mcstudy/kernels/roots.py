@@ -114,8 +114,8 @@ def _nearest_orthogonal(a: Array, out: Array, unsettled: Array, work: Array) -> 
 
 
 def nearest_orthogonal(a: Array) -> tuple[Array, Array]:
-    """U V' for each a = U S V' (M, M, B), by Newton and Schulz's iteration with the scaling of Chen
-    and Chow (2014); and the draws that are too nearly singular for it."""
+    """U V' for each a = U S V' (M, M, B), by a scaled Newton-Schulz iteration; and the
+    draws that are too nearly singular for it."""
     size, columns, draws = a.shape
     if size != columns:
         raise ValueError(f"matrices of shape {a.shape} are not square")
