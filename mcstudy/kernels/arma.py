@@ -8,19 +8,12 @@ import math
 
 from mcstudy.kernels import brent
 from mcstudy.kernels.jit import Array, inner, reordered
+from mcstudy.kernels.sums import dot
 
 BOUNDARY, UNCONVERGED = 1, 2  # the bits of a flag
 WORK_ROWS = 7  # that `profile` uses
 _LIMIT = 0.999  # of the MA part's partial autocorrelations
 _SCAN = 13  # points at which each of them is first tried
-
-
-@reordered
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for t in range(len(a)):
-        total += a[t] * b[t]
-    return total
 
 
 @inner
@@ -75,7 +68,7 @@ def _squares(
                 filtered[t] -= theta[j] * filtered[t - 1 - j]
         u = filtered
     for gap in range(p + 1):
-        total = _dot(filtered, waves[0, gap]) if spectral else _dot(u[gap:], u[: n - gap])
+        total = dot(filtered, waves[0, gap]) if spectral else dot(u[gap:], u[: n - gap])
         for lag in range(p + 1 - gap):  # lag 0, the dependent variable, is stored last
             if lag == 0:
                 gram[p, gap - 1 if gap else p] = total

@@ -19,7 +19,8 @@ from mcstudy.kernels.lanes import (
     store,
     widen,
 )
-from mcstudy.kernels.products import SET, product
+from mcstudy.kernels.products import SET
+from mcstudy.kernels.sums import lower_gram
 from mcstudy.kernels.var import PIVOT_FLOOR
 from mcstudy.kernels.views import Line, Matrix, copy, packed, view
 
@@ -64,9 +65,7 @@ def _regress(
         draw = min(start, draws - WIDTH)
         for i in range(size):
             copy(data.row(i), all_z.from_draw(draw).row(i), n)
-        for top in range(0, size, 4):  # the lower triangle, in bands of four rows
-            height = min(4, size - top)
-            product(gram.sub(top, 0), data.sub(top, 0), data, height, top + height, n, SET)
+        lower_gram(gram, data, size, n, SET)
         for i in range(size):
             floors.store(i, gram.load(i, i) * splat(PIVOT_FLOOR))
         store(address(dropped) + draw * DOUBLE_BYTES, factor(gram, size, floors))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcstudy.kernels.algebra import copy_lower, factor
-from mcstudy.kernels.jit import Array, aligned, inner, kernel
+from mcstudy.kernels.jit import Array, aligned, kernel
 from mcstudy.kernels.lanes import (
     ALL_LANES,
     DOUBLE_BYTES,
@@ -18,20 +18,14 @@ from mcstudy.kernels.lanes import (
     widen,
 )
 from mcstudy.kernels.products import ADD, SET, product
-from mcstudy.kernels.views import Matrix, copy, padded, view
+from mcstudy.kernels.sums import lower_gram
+from mcstudy.kernels.views import copy, padded, view
 
 _DATES = 63  # summed at a time, so that they stay in the cache
 _SINGULAR = 1e-13  # the tolerance of `algebra.cholesky`
 _EXPECTED_LEAST = 1e-3  # singular value, over the Frobenius norm. A smaller one takes more steps
 _MOST_STEPS = 40
 _SETTLED = 1e-14  # |X'X - I|^2, from which one more step leaves only rounding
-
-
-@inner
-def _lower_gram(gram: Matrix, rows: Matrix, count: int, depth: int, mode: float) -> None:
-    for top in range(0, count, 4):
-        height = min(4, count - top)
-        product(gram.sub(top, 0), rows.sub(top, 0), rows, height, top + height, depth, mode)
 
 
 @kernel("void(f8[:,:,:], i8, f8[:,:,::1], f8[:,::1])")
@@ -56,7 +50,7 @@ def _bartlett_factor(scores: Array, width: int, out: Array, work: Array) -> None
                         total = total + given.load(i, t)
                     block.store(i, t - first, total * scale)
                 sums.store(i, total)
-            _lower_gram(gram, block, size, count, ADD if first else SET)
+            lower_gram(gram, block, size, count, ADD if first else SET)
         for i in range(size):
             floors.store(i, gram.load(i, i) * splat(_SINGULAR))
         factor(gram, size, floors)
@@ -94,7 +88,7 @@ def _nearest_orthogonal(a: Array, out: Array, unsettled: Array, work: Array) -> 
             c = splat(stretch) * shrink
             linear = if_less(zero, moving, splat(1.5) * c, one)
             cubic, gap = moving * splat(-0.5) * c * c * c, zero
-            _lower_gram(gram, x, size, size, SET)
+            lower_gram(gram, x, size, size, SET)
             for i in range(size):
                 for j in range(i):
                     gap = fma(gram.load(i, j), gram.load(i, j), gap)

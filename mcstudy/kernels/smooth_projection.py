@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcstudy.kernels.jit import Array, kernel, reordered
+from mcstudy.kernels.sums import dot
 
 _NEGLIGIBLE = 1e-10  # of a column's length, or of 1 for what a date's leverage leaves
 
@@ -27,14 +28,6 @@ class Moments(NamedTuple):
 
 
 @reordered
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for t in range(len(a)):
-        total += a[t] * b[t]
-    return total
-
-
-@reordered
 def _subtract(from_: Array, weight: float, column: Array) -> None:
     for t in range(len(from_)):
         from_[t] -= weight * column[t]
@@ -45,10 +38,10 @@ def _orthonormalise(columns: Array, controls: int) -> bool:
     """Gram and Schmidt's method on the first `controls` rows. The next, the shock, is only made
     orthogonal to them. Returns whether they all are independent."""
     for j in range(controls + 1):
-        before = _dot(columns[j], columns[j])
+        before = dot(columns[j], columns[j])
         for i in range(j):
-            _subtract(columns[j], _dot(columns[i], columns[j]), columns[i])
-        left = _dot(columns[j], columns[j])
+            _subtract(columns[j], dot(columns[i], columns[j]), columns[i])
+        left = dot(columns[j], columns[j])
         if not left > _NEGLIGIBLE**2 * before:
             return False
         scale = 1 / np.sqrt(left) if j < controls else 1.0
@@ -64,8 +57,8 @@ def _leave_out(inverse: Array, columns: Array, date: int, work: Array) -> bool:
     for i in range(len(inverse)):
         row[i] = columns[i, date]
     for i in range(len(inverse)):
-        moved[i] = _dot(inverse[i], row)
-    left = 1 - _dot(row, moved)
+        moved[i] = dot(inverse[i], row)
+    left = 1 - dot(row, moved)
     for i in range(len(inverse)):
         _subtract(inverse[i], -moved[i] / left, moved)
     return bool(left > _NEGLIGIBLE)
@@ -75,9 +68,9 @@ def _leave_out(inverse: Array, columns: Array, date: int, work: Array) -> bool:
 def _regress(inverse: Array, columns: Array, series: Array, work: Array) -> None:
     """Put in work[1] the coefficients of `series` on the controls at their first dates."""
     for i in range(len(inverse)):
-        work[0, i] = _dot(columns[i, : len(series)], series)
+        work[0, i] = dot(columns[i, : len(series)], series)
     for i in range(len(inverse)):
-        work[1, i] = _dot(inverse[i], work[0])
+        work[1, i] = dot(inverse[i], work[0])
 
 
 @reordered
@@ -109,8 +102,8 @@ def _one_set(
             is_regular &= _leave_out(inverse, kept, rows, work)
         _regress(inverse, kept, kept[controls, :rows], work)
         _errors(shock, kept[controls, :rows], kept, 0, work[1])
-        squares[h], own = _dot(shock[:rows], shock[:rows]), max(stop - start, 0)
-        is_regular &= squares[h] > _NEGLIGIBLE * _dot(whole[controls], whole[controls])
+        squares[h], own = dot(shock[:rows], shock[:rows]), max(stop - start, 0)
+        is_regular &= squares[h] > _NEGLIGIBLE * dot(whole[controls], whole[controls])
         if own:
             _errors(errors[0], whole[controls, start - h : stop - h], whole, start - h, work[1])
         for t in range(rows if kept_errors.size else 0):
@@ -118,7 +111,7 @@ def _one_set(
         count += own
         for r in range(len(products)):
             outcome = controls + 1 + r
-            products[r, h] = _dot(shock[:rows], kept[outcome, h:])
+            products[r, h] = dot(shock[:rows], kept[outcome, h:])
             if own or kept_errors.size:
                 _regress(inverse, kept, kept[outcome, h:], work)
             if kept_errors.size:
@@ -126,7 +119,7 @@ def _one_set(
             if own:
                 _errors(errors[1], whole[outcome, start:stop], whole, start - h, work[1])
                 x, y = errors[0, :own], errors[1, :own]
-                held[0, r, h], held[1, r, h], held[2, r, h] = _dot(y, y), _dot(x, y), _dot(x, x)
+                held[0, r, h], held[1, r, h], held[2, r, h] = dot(y, y), dot(x, y), dot(x, x)
     for h in range(len(squares)):
         squares[h] = squares[h] if is_regular else np.nan
         for kind in range(3 if count else 0):

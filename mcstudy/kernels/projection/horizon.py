@@ -9,7 +9,7 @@ of F over its diagonal element, and leaves the later variables out of its fit.
 from typing import NamedTuple
 
 from mcstudy.kernels.algebra import factor
-from mcstudy.kernels.jit import Array, inlined, inner
+from mcstudy.kernels.jit import Array, inner
 from mcstudy.kernels.lanes import Lanes, fma, if_less, splat, sqrt
 from mcstudy.kernels.products import SET, SUBTRACT, product
 from mcstudy.kernels.projection.errors import (
@@ -21,7 +21,8 @@ from mcstudy.kernels.projection.errors import (
 )
 from mcstudy.kernels.projection.moments import least
 from mcstudy.kernels.projection.space import Sizes, Space, clear, columns_at, unwhiten, whiten
-from mcstudy.kernels.views import Line, Matrix, copy
+from mcstudy.kernels.sums import dot_of_lines
+from mcstudy.kernels.views import Matrix, copy
 
 # The shocks: an instrument's, those of the direct regression, y_t's own, and Cholesky's, plain or
 # with unit impact.
@@ -157,14 +158,6 @@ def one_horizon(
     return worst
 
 
-@inlined
-def _dot(first: Line, second: Line, count: int) -> Lanes:
-    total = splat(0.0)
-    for m in range(count):
-        total = fma(first.load(m), second.load(m), total)
-    return total
-
-
 @inner
 def two_stages(
     values: Matrix,
@@ -183,15 +176,20 @@ def two_stages(
     worst, robust = _solve_step(space, sizes, step, DIRECT), request.errors == ROBUST
     g = space.solved.sub(k + step * sizes.outcomes, columns_at(sizes, sizes.steps - 1))
     instrument, scale = space.innovation.row(z), space.innovation.row(s)
-    inverse = splat(1.0) / _dot(instrument, scale, min(z, s) + 1)
-    length = _dot(instrument, instrument, z + 1) * inverse * inverse
+    inverse = splat(1.0) / dot_of_lines(instrument, scale, min(z, s) + 1)
+    length = dot_of_lines(instrument, instrument, z + 1) * inverse * inverse
     on_impact = splat(1.0 if sizes.first + step == 0 else 0.0)
     for i in range(sizes.outcomes):
-        fixed, value = on_impact * chosen.load(i, s), _dot(g.row(i), instrument, z + 1) * inverse
+        fixed, value = (
+            on_impact * chosen.load(i, s),
+            dot_of_lines(g.row(i), instrument, z + 1) * inverse,
+        )
         values.store(i, 0, if_less(zero, fixed, fixed, value))
-        of_scale = value * value * _dot(scale, scale, s + 1)
+        of_scale = value * value * dot_of_lines(scale, scale, s + 1)
         squares = (
-            space.squares.load(i, 0) + of_scale - (value + value) * _dot(g.row(i), scale, s + 1)
+            space.squares.load(i, 0)
+            + of_scale
+            - (value + value) * dot_of_lines(g.row(i), scale, s + 1)
         )
         worst = least(worst, squares / (space.squares.load(i, 1) + of_scale) + fixed)
         if request.errors == CLASSICAL:

@@ -29,6 +29,7 @@ from mcstudy.kernels.lanes import (
     widen,
 )
 from mcstudy.kernels.products import SET, SUBTRACT, product
+from mcstudy.kernels.sums import cumulate, dot_of_lines, lower_gram
 from mcstudy.kernels.views import Line, Matrix, copy, packed, view
 
 REDUCED_FORM, CHOLESKY, GENERALIZED = range(3)
@@ -49,15 +50,6 @@ class Wanted(NamedTuple):
 @inlined
 def _triangle(side: int) -> int:
     return side * (side + 1) // 2
-
-
-@inlined
-def _cumulate(rows: Matrix, count: int, width: int, times: int) -> None:
-    """rows = rows.cumsum(axis=0), so many times over."""
-    for _ in range(times):
-        for h in range(1, count):
-            for c in range(width):
-                rows.store(h, c, rows.load(h, c) + rows.load(h - 1, c))
 
 
 @inner
@@ -121,14 +113,6 @@ def _whiten(x: Matrix, lower: Matrix, count: int, size: int) -> None:
 
 
 @inner
-def _lower_gram(gram: Matrix, rows: Matrix, count: int, width: int) -> None:
-    """The lower triangle of rows rows', in bands of four."""
-    for top in range(0, count, 4):
-        height = min(4, count - top)
-        product(gram.sub(top, 0), rows.sub(top, 0), rows, height, top + height, width, SET)
-
-
-@inner
 def _through_the_var(
     moved: Matrix, slopes: Matrix, push: Line, w: Matrix, k: int, depth: int, size: int, last: int
 ) -> None:
@@ -143,14 +127,6 @@ def _through_the_var(
             weight = push.load(i)
             for c in range(size):
                 now.store(i, c, fma(weight, w.load(h - 1, c), now.load(i, c)))
-
-
-@inlined
-def _sum_of_squares(line: Line, count: int) -> Lanes:
-    total = splat(0.0)
-    for c in range(count):
-        total = fma(line.load(c), line.load(c), total)
-    return total
 
 
 @kernel(
@@ -217,8 +193,8 @@ def _response_errors(
                 stack.at(last * k + responses[r], 0), -k * stack.row_step, LANES_BYTES
             )
             product(own, by_horizon, root.transposed(), last + 1, k, k, SET)
-            _cumulate(own, last + 1, k, cumulations[r])
-            _lower_gram(g_grams.sub(r * near, 0), own, near, k)
+            cumulate(own, last + 1, k, cumulations[r])
+            lower_gram(g_grams.sub(r * near, 0), own, near, k, SET)
 
         for s in range(columns):
             shock = shocks[s]
@@ -242,7 +218,7 @@ def _response_errors(
                 for c in range(known, size):
                     w.store(m, c, zero)
             _whiten(w, own_lower, last, size)
-            _lower_gram(w_gram, w, near, size)
+            lower_gram(w_gram, w, near, size, SET)
             for m in range(near):
                 triangle_row = w_pairs.sub(s, _triangle(m)).row(0)
                 for other in range(m):  # which stands for its mirror image too
@@ -254,10 +230,11 @@ def _response_errors(
                 for r in range(rows):
                     oldest = moved.at((last - 1) * k + responses[r], 0)
                     from_first = Matrix(oldest, -k * moved.row_step, LANES_BYTES)
-                    _cumulate(from_first, last, size, cumulations[r])
+                    cumulate(from_first, last, size, cumulations[r])
                     for n in range(len(horizons)):
                         if horizons[n] > near:
-                            more = _sum_of_squares(from_first.row(horizons[n] - 1), size)
+                            line = from_first.row(horizons[n] - 1)
+                            more = dot_of_lines(line, line, size)
                             of_slopes.store(n * rows + r, s, of_slopes.load(n * rows + r, s) + more)
 
         for n in range(len(horizons)):

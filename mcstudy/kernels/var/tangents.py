@@ -16,6 +16,7 @@ import numpy as np
 from mcstudy.kernels.jit import Array, aligned, inlined, inner, kernel
 from mcstudy.kernels.lanes import LANES_BYTES, WIDTH, address, fma, splat, sqrt, widen
 from mcstudy.kernels.products import ADD, SET, product
+from mcstudy.kernels.sums import cumulate
 from mcstudy.kernels.views import Matrix, copy, packed, view
 
 _BLOCK = 12  # columns of the root at a time, so that their moves stay in the cache
@@ -35,14 +36,6 @@ class Wanted(NamedTuple):
 def _by_horizon(stack: Matrix, k: int, last: int, variable: int) -> Matrix:
     """One variable's rows of a stack whose last block of K rows is horizon 0."""
     return Matrix(stack.at(last * k + variable, 0), -k * stack.row_step, LANES_BYTES)
-
-
-@inner
-def _cumulate(rows: Matrix, last: int, width: int, times: int) -> None:
-    for _ in range(times):
-        for h in range(last):
-            for c in range(width):
-                rows.store(h + 1, c, rows.load(h + 1, c) + rows.load(h, c))
 
 
 @inner
@@ -125,7 +118,7 @@ def _errors(
             for r in range(rows):
                 level, total = levels.sub(r * impacts + j, 0), zero
                 copy(level.row(0), _by_horizon(path, k, last, responses[r]).column(0), last + 1)
-                _cumulate(level.transposed(), last, 1, cumulations[r])
+                cumulate(level.transposed(), last + 1, 1, cumulations[r])
                 for h in range(last + 1):
                     total = fma(level.load(0, h), level.load(0, h), total)
                     squares.store(r * impacts + j, h, total)
@@ -147,12 +140,12 @@ def _errors(
                 _propagate(stack, own_slopes, k, depth, last, width)
                 for r in range(rows):
                     own = _by_horizon(stack, k, last, responses[r])
-                    _cumulate(own, last, width, cumulations[r])
+                    cumulate(own, last + 1, width, cumulations[r])
                     for h in range(last + 1 if len(whole) else 0):
                         twice = levels.load(r * impacts + j, h) * splat(2.0)
                         for c in range(width):
                             own.store(h, c, twice * own.load(h, c))
-                    _cumulate(own, last, width, 1 if len(whole) else 0)
+                    cumulate(own, last + 1, width, 1 if len(whole) else 0)
             for r in range(rows):
                 sums = Matrix(variances.at(r, 0), rows * variances.row_step, LANES_BYTES)
                 if len(whole):
